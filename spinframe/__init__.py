@@ -1,0 +1,180 @@
+"""spinframe: fast magnetic-resonance simulations, from Python or from SIMPSON input files.
+
+What this module exports is the public API, for scripts and for plugins alike. The interactions
+and distortions of all plugins are attributes too: `spinframe.dipole`, `spinframe.rf_profile`.
+"""
+
+from typing import Any
+
+from spinframe import plugins as _plugins
+from spinframe.contracts.backend import Backend, KernelChoice, Kernels, Workload
+from spinframe.contracts.executor import Executor
+from spinframe.contracts.formats import Format
+from spinframe.contracts.language import MethodWord, ParKeyword, Script
+from spinframe.contracts.operators import OperatorSet
+from spinframe.contracts.optimiser import Optimiser, Problem
+from spinframe.contracts.propagator import Evolution, MatrixEvolution, Propagator
+from spinframe.contracts.steps import Steps
+from spinframe.engine.run import Run
+from spinframe.engine.simulate import simulate
+from spinframe.errors import InputError, SpinframeWarning, warn
+from spinframe.files import read_numbers, read_rows
+from spinframe.hookspecs import hookimpl
+from spinframe.model import interactions as _interactions
+from spinframe.model.arrays import Array
+from spinframe.model.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
+from spinframe.model.distortion import Distortion, Waveform
+from spinframe.model.experiment import Experiment, Method
+from spinframe.model.interactions import Context, InteractionType, Value, ppm
+from spinframe.model.matrices import coherences
+from spinframe.model.operators import Operator
+from spinframe.model.orientations import Orientations, orientations
+from spinframe.model.sample import MAGIC_ANGLE, Distribution, Powder, Rotor, crystal
+from spinframe.model.sequence import (
+    acquire,
+    acquire_modulus,
+    delay,
+    effective_hamiltonian,
+    evolve,
+    ideal_pulse,
+    keep,
+    max_step,
+    offset,
+    project,
+    pulse,
+    replay,
+    reset,
+    rotor_angle,
+    select,
+    set_detect,
+    set_start,
+    shaped_pulse,
+    store,
+    turn_off,
+    turn_on,
+)
+from spinframe.model.shape import Shape
+from spinframe.model.signal import Axis, Signal
+from spinframe.model.spins import Species, Spin, species
+from spinframe.model.storage import read_signal
+from spinframe.model.system import SpinSystem
+from spinframe.model.tables import read_distribution, read_orientations
+from spinframe.model.terms import (
+    NO_ROTATION,
+    Euler,
+    LabTensor,
+    OperatorTerm,
+    Tensor,
+    Term,
+    principal_values,
+)
+from spinframe.registry import register_plugin, unregister_plugin
+from spinframe.registry import registry as _registry
+from spinframe.tcl.running import load, run_file
+from spinframe.version import __version__
+
+_registry.set_built_in(_plugins.BUILT_IN)
+
+__all__ = [
+    "MAGIC_ANGLE",
+    "NO_ROTATION",
+    "Array",
+    "Axis",
+    "Backend",
+    "Context",
+    "Distortion",
+    "Distribution",
+    "Euler",
+    "Evolution",
+    "Executor",
+    "Experiment",
+    "Format",
+    "InputError",
+    "InteractionType",
+    "KernelChoice",
+    "Kernels",
+    "LabTensor",
+    "MatrixEvolution",
+    "Method",
+    "MethodWord",
+    "Operator",
+    "OperatorSet",
+    "OperatorTerm",
+    "Optimiser",
+    "Orientations",
+    "ParKeyword",
+    "Powder",
+    "Problem",
+    "Propagator",
+    "Rotor",
+    "Run",
+    "Script",
+    "Shape",
+    "Signal",
+    "Species",
+    "Spin",
+    "SpinSystem",
+    "SpinframeWarning",
+    "Steps",
+    "Tensor",
+    "Term",
+    "Value",
+    "Waveform",
+    "Workload",
+    "__version__",
+    "acquire",
+    "acquire_modulus",
+    "coherences",
+    "crystal",
+    "delay",
+    "dipolar_coupling",
+    "dipolar_distance",
+    "effective_hamiltonian",
+    "evolve",
+    "hookimpl",
+    "ideal_pulse",
+    "iso_aniso_eta",
+    "keep",
+    "load",
+    "max_step",
+    "offset",
+    "orientations",
+    "ppm",
+    "principal_values",
+    "project",
+    "pulse",
+    "read_distribution",
+    "read_numbers",
+    "read_orientations",
+    "read_rows",
+    "read_signal",
+    "register_plugin",
+    "replay",
+    "reset",
+    "rotor_angle",
+    "run_file",
+    "select",
+    "set_detect",
+    "set_start",
+    "shaped_pulse",
+    "simulate",
+    "species",
+    "store",
+    "turn_off",
+    "turn_on",
+    "unregister_plugin",
+    "warn",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if not name.startswith("_"):
+        if name in _registry.provided("interactions"):
+            return _interactions.constructor(name)
+        if name in _registry.provided("distortions"):
+            return _registry.provided("distortions")[name]
+    raise AttributeError(f"module 'spinframe' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_registry.provided("interactions"), *_registry.provided("distortions")]

@@ -1,0 +1,5 @@
+"""`python -m spinframe`."""
+
+from spinframe.cli.main import main
+
+main()

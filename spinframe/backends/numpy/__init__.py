@@ -1,0 +1,1 @@
+"""The CPU backend: plain NumPy, and kernels compiled by Numba."""

@@ -1,0 +1,37 @@
+"""The NumPy backend, and its choice between array code and compiled kernels."""
+
+from collections.abc import Callable
+
+import spinframe as sf
+from spinframe.backends.numpy.array import ArrayKernels
+
+# About what importing Numba and loading the cached kernels takes.
+_SECONDS_TO_LOAD_KERNELS = 1.0
+
+
+@sf.hookimpl
+def spinframe_backends() -> dict[str, Callable[[], sf.Backend]]:
+    return {"numpy": NumpyBackend}
+
+
+class NumpyBackend(sf.Backend):
+    """Starts on the array path, and loads the compiled kernels once they would have repaid it."""
+
+    def __init__(self) -> None:
+        self._array = ArrayKernels()
+        # Summed over all jobs, because a script may run thousands of small ones.
+        self._array_seconds = 0.0
+
+    def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
+        if choice == "auto":
+            cost = self._array.seconds_per_exponential
+            self._array_seconds += sum(
+                cost(n) * count for n, count in workload.exponentials.items()
+            )
+            is_worthwhile = workload.exponentials and self._array_seconds > _SECONDS_TO_LOAD_KERNELS
+            choice = "compiled" if is_worthwhile else "array"
+        if choice == "array":
+            return self._array
+        from spinframe.backends.numpy.compiled import CompiledKernels
+
+        return CompiledKernels()

@@ -1,0 +1,22 @@
+"""The built-in subcommands, as a plugin that imports none of them until it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spinframe.hookspecs import hookimpl
+
+if TYPE_CHECKING:
+    import click
+
+
+@hookimpl
+def spinframe_cli_commands() -> dict[str, Callable[[], click.Command]]:
+    return {name: partial(_command, name) for name in ("run", "plugins")}
+
+
+def _command(name: str) -> click.Command:
+    return getattr(import_module(f"spinframe.cli.{name}"), name)

@@ -1,0 +1,79 @@
+"""The entry point: finds the subcommand, and turns errors into messages and a status."""
+
+import os
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from spinframe.cli.interrupts import INTERRUPTED, stop_promptly_on_interrupt
+from spinframe.errors import InputError, SpinframeWarning, unknown
+from spinframe.registry import registry
+from spinframe.version import __version__
+
+
+class _Subcommands(click.Group):
+    """The commands of the plugins. A first word that is none of them is a file to run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(registry.provided("cli_commands"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        make = registry.provided("cli_commands").get(cmd_name)
+        return make() if make else None
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        names = self.list_commands(ctx)
+        if args and args[0] not in (*names, "-h", "--help", "--version"):
+            if args[0].isalpha() and not os.path.exists(args[0]):
+                raise unknown("command or file", args[0], names)
+            args = ["run", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="spinframe")
+def spinframe() -> None:
+    """Simulate magnetic-resonance experiments. `spinframe FILE` means `spinframe run FILE`."""
+
+
+def main() -> NoReturn:
+    """Run the command line and exit."""
+    stop_promptly_on_interrupt()
+    _show_warnings_plainly()
+    try:
+        status = spinframe.main(prog_name="spinframe", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except InputError as error:
+        _say(f"error: {error}")
+        status = 1
+    except MemoryError as error:
+        _say(f"error: the job does not fit in memory. {error}")
+        status = 1
+    except (KeyboardInterrupt, click.Abort):
+        _say("interrupted")
+        sys.stdout.flush()
+        # A worker may be deep in a kernel; nothing that it could finish is wanted.
+        os._exit(INTERRUPTED)
+    sys.exit(status)
+
+
+def _say(message: str) -> None:
+    click.echo(f"spinframe: {message}", err=True)
+
+
+def _show_warnings_plainly() -> None:
+    usual = warnings.showwarning
+    said: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if not issubclass(category, SpinframeWarning):
+            usual(message, category, *rest, **named)
+        elif str(message) not in said:
+            said.add(str(message))
+            _say(f"warning: {message}")
+
+    warnings.showwarning = show

@@ -1,0 +1,102 @@
+"""The contract of a propagator, and the usual kind of evolution that it returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+from spinframe.contracts.backend import Kernels
+from spinframe.contracts.steps import Steps
+from spinframe.errors import InputError
+from spinframe.model.arrays import Array
+
+
+class Evolution(ABC):
+    """What some time does to each member of a batch. It is never changed in place."""
+
+    @abstractmethod
+    def then(self, later: Self) -> Self:
+        """Return this evolution followed by a later one."""
+
+    @abstractmethod
+    def apply(self, states: Array) -> Array:
+        """Return the evolved density matrices, indexed [start operator, member, row, column].
+
+        The member axis of `states` has length 1 while all members share them.
+        """
+
+    @abstractmethod
+    def take(self, members: Array) -> Self:
+        """Return the evolution of the members with these indices."""
+
+    def adjoint(self) -> Self:
+        """Return the evolution by U†, where there is a matrix U."""
+        raise InputError("this propagator has no adjoint")
+
+    def matrix(self) -> Array:
+        """Return U, indexed [member, row, column], where there is such a matrix."""
+        raise InputError("this propagator gives no matrix U")
+
+
+class MatrixEvolution(Evolution):
+    """The evolution ρ → UρU†.
+
+    `values` is U, indexed [member, row, column], or only its diagonal, indexed [member, state].
+    One member stands for all.
+    """
+
+    def __init__(self, values: Array, kernels: Kernels) -> None:
+        self.values = values
+        self.kernels = kernels
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether `values` holds only the diagonal."""
+        return self.values.ndim == 2
+
+    def then(self, later: Self) -> Self:
+        first, second = self.values, later.values
+        if self.is_diagonal:
+            return self._with(second * (first if later.is_diagonal else first[:, None, :]))
+        if later.is_diagonal:
+            return self._with(second[:, :, None] * first)
+        return self._with(self.kernels.multiply(second, first))
+
+    def apply(self, states: Array) -> Array:
+        if self.is_diagonal:
+            return states * (self.values[:, :, None] * self.values.conj()[:, None, :])
+        return self.kernels.sandwich(self.values, states)
+
+    def take(self, members: Array) -> Self:
+        return self if len(self.values) == 1 else self._with(self.values[members])
+
+    def adjoint(self) -> Self:
+        conjugate = self.values.conj()
+        return self._with(conjugate if self.is_diagonal else conjugate.swapaxes(1, 2))
+
+    def matrix(self) -> Array:
+        if self.is_diagonal:
+            return self.values[:, :, None] * self.kernels.xp.eye(self.values.shape[1])
+        return self.values
+
+    def _with(self, values: Array) -> Self:
+        return type(self)(values, self.kernels)
+
+
+class Propagator(ABC):
+    """Turns time steps into an evolution. It is called from several threads at once.
+
+    `is_unitary` promises a `MatrixEvolution` with a unitary matrix, which the engine may then
+    diagonalise. `is_exact` promises that n steps under one Hamiltonian equal one long step.
+    """
+
+    is_unitary = False
+    is_exact = False
+
+    @abstractmethod
+    def propagate(self, steps: Steps, kernels: Kernels) -> Evolution:
+        """Return the evolution over all the steps."""
+
+    def from_matrix(self, matrix: Array, kernels: Kernels) -> Evolution:
+        """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""
+        return MatrixEvolution(matrix[None], kernels)

@@ -1,0 +1,1 @@
+"""From an experiment to its signal: record, plan, run the chunks, sum."""

@@ -1,0 +1,209 @@
+"""The points of one run: which instruction fills which, for every method."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinframe.engine.cutting import Body
+from spinframe.engine.instructions import (
+    Advance,
+    Cycle,
+    Instruction,
+    Mask,
+    Piece,
+    Pieces,
+    Project,
+    Restart,
+    Sample,
+    Span,
+)
+from spinframe.errors import InputError
+from spinframe.model import events
+from spinframe.model.arrays import Array
+from spinframe.model.shape import unit_phasor
+
+if TYPE_CHECKING:
+    from spinframe.engine.setup import Setup
+
+# People type times and rates with six or seven digits.
+_TYPED_PRECISION = 1e-5
+_MOST_PASSES_IN_A_PERIOD = 10_000
+
+
+class Acquisition:
+    """Counts the points and turns acquisition events into instructions."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._experiment = setup.experiment
+        self._method = setup.experiment.method
+        self.detect = setup.detect
+        self._traced = self._operators_in_the_trace()
+        self.point_count = 0
+        self.block_count = 0
+        self._width = 0.0
+        self._sample_times: list[float] = []
+
+    @property
+    def spectral_width(self) -> float:
+        """The experiment's spectral width, or else the one that the sampling implies, or 0."""
+        if self._experiment.spectral_width is not None:
+            return self._experiment.spectral_width
+        points = self._experiment.points or self.point_count // (self._experiment.rows or 1)
+        dwells = np.diff(self._sample_times[:points])
+        if len(dwells) and dwells[0] > 0 and np.allclose(dwells, dwells[0], rtol=1e-9, atol=0):
+            return float(1e6 / dwells.mean())
+        return self._width
+
+    def set_detect(self, matrix: Array) -> None:
+        """Replace the first detect operator."""
+        self.detect = np.concatenate([matrix[None], self.detect[1:]])
+        self._traced = self._operators_in_the_trace()
+
+    def single(self, event: events.Acquire, time: float) -> Sample:
+        """Return the instruction for one point."""
+        if self._method.gcompute or self._method.domain == "frequency":
+            method = "gcompute" if self._method.gcompute else "frequency"
+            raise InputError(f"single points (acq) cannot be taken with {method}; use acq_block")
+        point = self._reserve(1)
+        self._sample_times.append(time)
+        if event.is_modulus:
+            return Sample(self.detect, point, 1, is_modulus=True)
+        return Sample(self._traced, point, complex(unit_phasor(-event.phase)) if event.phase else 1)
+
+    def block(self, event: events.AcquireBlock, body: Body) -> tuple[list[Instruction], float]:
+        """Return the instructions for a block, and the time from its start to its last sample."""
+        if not body.length:
+            raise InputError("the body of an acq_block must take some time, but its length is 0")
+        if self._method.gcompute and self.block_count:
+            raise InputError("gcompute allows only one acq_block")
+        self.block_count += 1
+        if self._method.gcompute:
+            self._check_gamma_interval(body.length, "the body of acq_block")
+            return [self._gcompute(body.whole_passes(1, 1)[0], event)], 0.0
+        if self._method.domain == "frequency":
+            return [self._direct_spectrum(body, event)], 0.0
+        count, dwell = self._points_of(event), self._dwell_of(event, body.length)
+        first = self._reserve(count)
+        factor = complex(unit_phasor(-event.phase))
+        instructions: list[Instruction] = [Sample(self._traced, first, factor)]
+        periods = [1e6 / rate for rate in self._experiment.sample.rates if rate]
+        for point, pieces in enumerate(body.intervals(dwell, count - 1, periods), first + 1):
+            instructions += [Advance(pieces), Sample(self._traced, point, factor)]
+        return instructions, (count - 1) * dwell
+
+    def gcompute_interval(
+        self, instructions: list[Instruction], pending: list[Piece]
+    ) -> list[Instruction]:
+        """Return the instructions for a gcompute sequence that is itself the repeated interval."""
+        pieces: list[Piece] = []
+        for instruction in instructions:
+            if isinstance(instruction, Mask | Project):
+                raise InputError("with gcompute, a filter needs an acq_block after it")
+            if isinstance(instruction, Restart):
+                pieces = []
+            elif isinstance(instruction, Advance):
+                pieces += instruction.pieces
+        pieces += pending
+        timed = [piece for piece in pieces if piece.length]
+        interval = self._gamma_interval
+        if len(timed) == 1 and isinstance(timed[0], Span) and timed[0].length > interval:
+            whole = timed[0]
+            if isinstance(whole.event, events.Delay | events.Pulse):
+                pieces = [
+                    whole._replace(window=(0.0, interval)) if p is whole else p for p in pieces
+                ]
+        self._check_gamma_interval(math.fsum(piece.length for piece in pieces), "the sequence")
+        block = events.AcquireBlock((), points=None, dwell=None, phase=0.0)
+        return [*instructions, Restart(), self._gcompute(tuple(pieces), block)]
+
+    def _operators_in_the_trace(self) -> Array:
+        adjoint = self._experiment.detect_adjoint
+        return self.detect.conj().swapaxes(1, 2) if adjoint else self.detect
+
+    def _reserve(self, count: int) -> int:
+        """Return the first of the next `count` points."""
+        points, rows = self._experiment.points, self._experiment.rows or 1
+        if points is not None and self.point_count + count > points * rows:
+            raise InputError(
+                f"too many points: this acq takes point {self.point_count + count}, but np is "
+                f"{points}" + (f" and ni is {rows}" if rows > 1 else "")
+            )
+        self.point_count += count
+        return self.point_count - count
+
+    def _points_of(self, event: events.AcquireBlock) -> int:
+        is_spectrum = self._method.domain == "frequency"
+        row = self._experiment.points
+        count = (row or event.points) if is_spectrum else (event.points or row)
+        if count is None:
+            raise InputError("give the number of points, to acquire or to the experiment")
+        return count
+
+    def _dwell_of(self, event: events.AcquireBlock, default: float) -> float:
+        width = self._experiment.spectral_width
+        if event.dwell is None and width == 0:
+            raise InputError("acq_block needs a spectral width, but sw is 0", about="sw")
+        dwell = event.dwell or (1e6 / width if width else default)
+        if width and not math.isclose(dwell * width, 1e6, rel_tol=_TYPED_PRECISION):
+            raise InputError(
+                f"the dwell time of {dwell:g} us does not fit the spectral width of {width:g} Hz"
+            )
+        self._width = self._width or 1e6 / dwell
+        return dwell
+
+    @property
+    def _gamma_interval(self) -> float:
+        return self._setup.rotor_period / self._experiment.sample.gamma_angles
+
+    def _check_gamma_interval(self, length: float, what: str) -> None:
+        if not math.isclose(length, self._gamma_interval, rel_tol=_TYPED_PRECISION):
+            raise InputError(
+                f"with gcompute {what} must last one rotor period over gamma_angles, "
+                f"{self._gamma_interval:.9g} us, not {length:.9g} us"
+            )
+
+    def _gcompute(self, pieces: Pieces, event: events.AcquireBlock) -> Cycle:
+        dwell = self._dwell_of(event, self._gamma_interval)
+        if self._method.domain == "frequency":
+            return self._cycle((pieces,), event, period=self._setup.rotor_period)
+        stride = round(dwell / self._gamma_interval)
+        if not math.isclose(dwell, stride * self._gamma_interval, rel_tol=_TYPED_PRECISION):
+            raise InputError(
+                f"with gcompute the dwell time 1/sw ({dwell:.9g} us) must be a whole multiple of "
+                f"the rotor period over gamma_angles ({self._gamma_interval:.9g} us)",
+                about="sw",
+            )
+        return self._cycle((pieces,), event, stride=stride)
+
+    def _direct_spectrum(self, body: Body, event: events.AcquireBlock) -> Cycle:
+        times = body.length * np.arange(1, _MOST_PASSES_IN_A_PERIOD + 1)
+        fits = np.ones(len(times), dtype=bool)
+        for rate in filter(None, self._experiment.sample.rates):
+            turns = times * rate / 1e6
+            fits &= (np.abs(turns - np.round(turns)) < _TYPED_PRECISION) & (turns > 0.5)
+        if not fits.any():
+            raise InputError(
+                f"the method frequency needs a common period of the rotor and the body of "
+                f"acq_block ({body.length:.9g} us), but there is none within "
+                f"{_MOST_PASSES_IN_A_PERIOD} repeats"
+            )
+        passes, parts = int(fits.argmax()) + 1, self._method.points_per_cycle
+        self._dwell_of(event, passes * body.length / parts)
+        return self._cycle(body.whole_passes(passes, parts), event, period=passes * body.length)
+
+    def _cycle(
+        self,
+        intervals: tuple[Pieces, ...],
+        event: events.AcquireBlock,
+        *,
+        stride: int = 1,
+        period: float | None = None,
+    ) -> Cycle:
+        count = self._points_of(event)
+        # The input language gives the receiver phase the other sign in these methods.
+        factors = np.full(count, unit_phasor(event.phase))
+        return Cycle(intervals, self._traced, self._reserve(count), factors, stride, period)

@@ -1,0 +1,41 @@
+"""Which signals are conjugated."""
+
+import numpy as np
+
+from spinframe.errors import InputError
+from spinframe.model.experiment import Experiment
+from spinframe.model.expressions import spin_operators_in
+from spinframe.model.matrices import MatrixSpec
+from spinframe.model.spins import Species
+from spinframe.model.system import SpinSystem
+
+
+def conjugated_signals(experiment: Experiment) -> list[bool]:
+    """Tell for each signal whether it is conjugated."""
+    if experiment.conjugate != "auto":
+        return [bool(experiment.conjugate)] * experiment.signal_count
+    observed = [_observed(experiment.system, detect) for detect in experiment.detect]
+    flags = [kind is not None and kind.gamma > 0 for kind in observed]
+    return flags * (experiment.signal_count // len(flags))
+
+
+def _observed(system: SpinSystem, detect: MatrixSpec) -> Species | None:
+    if isinstance(detect, str):
+        operators = spin_operators_in(detect)
+        numbers = [int(spin) for spin, letter in operators if spin != "n" and letter in "xypmc"]
+        kinds = {system.nuclei[number - 1] for number in numbers}
+        if not kinds and any(spin == "n" for spin, _ in operators):
+            kinds = set(system.nuclei if len(system.channels) > 1 else system.nuclei[:1])
+    else:
+        rows, columns = np.nonzero(system.matrix(detect))
+        flips = np.any(system.projections[:, rows] != system.projections[:, columns], axis=1)
+        kinds = {kind for kind, is_flipped in zip(system.nuclei, flips, strict=True) if is_flipped}
+    if len(kinds) > 1:
+        name = f" '{detect}'" if isinstance(detect, str) else ""
+        raise InputError(
+            f"the detect operator{name} observes {' and '.join(sorted(k.name for k in kinds))}, "
+            "so the sign of frequencies is open; set conjugate_fid to true or false "
+            "(in Python, conjugate=True or False)",
+            about="detect_operator",
+        )
+    return kinds.pop() if kinds else None

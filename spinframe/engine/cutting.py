@@ -1,0 +1,110 @@
+"""Cutting the repeated body of an acquisition at the sampling times."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinframe.engine.instructions import Piece, Pieces, Repeat, Span
+from spinframe.errors import InputError
+
+# How far, in µs, a stored propagator may be from where it belongs.
+STORED_TOLERANCE = 1e-5
+
+
+def rounding_of(time: float) -> float:
+    """Return the distance in µs below which two times near this one are the same."""
+    return 1e-10 + 4e-15 * abs(time)
+
+
+@dataclass(frozen=True)
+class Body:
+    """Pieces that repeat from the time `start`.
+
+    The first pass differs from the later ones if the body changes an offset or another setting.
+    `check` is told when each stored propagator is played.
+    """
+
+    first: Pieces
+    later: Pieces
+    start: float
+    check: Callable[[Repeat, float], None]
+
+    @property
+    def length(self) -> float:
+        """The length of one pass."""
+        return math.fsum(piece.length for piece in self.first)
+
+    def intervals(self, dwell: float, count: int, rotor_periods: Iterable[float]) -> list[Pieces]:
+        """Return what happens between samples. Intervals that must be equal are one object."""
+        # An ideal pulse at the end of the body belongs to the next interval, so the first differs.
+        lead = 1 + math.floor(self.length / dwell)
+        period = common_period(dwell, [self.length, *rotor_periods], count)
+        distinct = list(itertools.islice(self._cut(dwell), min(count, lead + period)))
+        repeats = itertools.islice(itertools.cycle(distinct[lead:]), count - len(distinct))
+        return [*distinct, *repeats]
+
+    def whole_passes(self, passes: int, parts: int) -> tuple[Pieces, ...]:
+        """Return some passes, to their very end, in equal parts."""
+        intervals = list(itertools.islice(self._cut(passes * self.length / parts), parts))
+        last_pass = self.first if passes == 1 else self.later
+        trailing = list(itertools.takewhile(lambda piece: not piece.length, reversed(last_pass)))
+        return (*intervals[:-1], (*intervals[-1], *reversed(trailing)))
+
+    def _timed(self) -> Iterator[tuple[float, Piece]]:
+        """Yield every piece for ever, with its time since `start`."""
+        length = self.length
+        first, later = _with_offsets(self.first), _with_offsets(self.later)
+        for number in itertools.count():
+            for offset, piece in later if number else first:
+                yield number * length + offset, piece
+
+    def _cut(self, dwell: float) -> Iterator[Pieces]:
+        interval: list[Piece] = []
+        sample = 1
+        for begin, piece in self._timed():
+            end, done = begin + piece.length, 0.0
+            slack = STORED_TOLERANCE if isinstance(piece, Repeat) else rounding_of(end)
+            if isinstance(piece, Repeat):
+                self.check(piece, self.start + begin)
+            while piece.length and end > sample * dwell + slack:
+                if not isinstance(piece, Span):
+                    raise InputError(
+                        f"a stored propagator (prop) of {piece.length:g} us spans the sampling "
+                        f"time at {sample * dwell:g} us and cannot be cut; the dwell time is "
+                        f"{dwell:g} us"
+                    )
+                window = done, sample * dwell - begin
+                yield (*interval, piece._replace(start=self.start + begin, window=window))
+                interval, sample, done = [], sample + 1, window[1]
+            if isinstance(piece, Span):
+                rest = (done, piece.length) if done else None
+                interval.append(piece._replace(start=self.start + begin, window=rest))
+            else:
+                interval.append(piece)
+            if piece.length and end >= sample * dwell - slack:
+                yield tuple(interval)
+                interval, sample = [], sample + 1
+
+
+def _with_offsets(pieces: Pieces) -> list[tuple[float, Piece]]:
+    single: list[Piece] = []
+    for piece in pieces:
+        if isinstance(piece, Repeat) and piece.length:
+            single += [piece._replace(repetitions=1)] * piece.repetitions
+        else:
+            single.append(piece)
+    # Extended precision, where there is any, keeps a long body from drifting.
+    ends = np.cumsum([0, *(piece.length for piece in single)], dtype=np.longdouble)
+    return list(zip(ends[:-1].astype(float).tolist(), single, strict=True))
+
+
+def common_period(step: float, periods: Iterable[float], most: int) -> int:
+    """Return the fewest steps that make a whole number of each period; `most` if there is none."""
+    times = step * np.arange(1, most + 1)
+    fits = np.ones(most, dtype=bool)
+    for period in periods:
+        fits &= np.abs(times - period * np.round(times / period)) <= 4e-15 * times
+    return int(fits.argmax()) + 1 if fits.any() else most

@@ -1,0 +1,190 @@
+"""The Hamiltonian of an experiment, factored into what depends on time and on the member."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe.contracts.operators import Drive, OperatorSet, SparseMatrix
+from spinframe.engine.ensemble import Batch, Ensemble
+from spinframe.engine.rotation import (
+    Harmonics,
+    as_real_series,
+    crystal_components,
+    lab_tensor,
+    wigner,
+)
+from spinframe.engine.terms import Entry, SystemTerms, sample_coefficient
+from spinframe.model.arrays import Array
+from spinframe.model.experiment import Experiment
+from spinframe.model.operators import elements
+from spinframe.model.terms import LabTensor, Tensor
+
+
+class Layout(NamedTuple):
+    """The operators that act, and for each product of the factored form where its parts are."""
+
+    operators: OperatorSet
+    member_rows: Array
+    time_of: Array
+    operator_of: Array
+    varies_in_time: bool
+
+
+class _Slot(NamedTuple):
+    """Where the series of one interaction's operator lies among the member factors."""
+
+    first_row: int
+    harmonic_count: int
+
+    @property
+    def rows(self) -> range:
+        return range(self.first_row, self.first_row + 2 * self.harmonic_count - 1)
+
+
+# The first rows of the member factors: 2π, and 2π times the slice's z and its field offset.
+_UNIT_ROW, _Z_ROW, _PROFILE_ROW = range(3)
+
+
+class Hamiltonian:
+    """H = Σ_j (a column of times) · (a row of member factors) · (an operator), and the rf.
+
+    The columns of times are the rotor's real Fourier series, each channel's offset, and the
+    gradient. A gamma angle only shifts the clock, so it is folded into the member factors.
+    """
+
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+        self.system = experiment.system
+        self.terms = SystemTerms(experiment)
+        self._sample = experiment.sample
+        self._ensemble = ensemble
+        highest = self._highest_harmonics()
+        self.harmonics = Harmonics(self._sample.rates, max(highest.values(), default=0))
+        self._slots: dict[tuple[int, int], _Slot] = {}
+        self.row_count = _PROFILE_ROW + 1
+        for key, harmonic in highest.items():
+            self._slots[key] = _Slot(self.row_count, self.harmonics.count_up_to(harmonic))
+            self.row_count = self._slots[key].rows.stop
+        self.channel_spins = tuple(
+            tuple(spin.number for spin in self.system.spins if spin.species.name == channel)
+            for channel in self.system.channels
+        )
+        self._channel_products = self._offset_products()
+        is_diagonal = cache(self.terms.operators.is_diagonal)
+        self.row_is_diagonal = np.array(
+            [
+                all(is_diagonal(e.operator) for entries in self.terms.of_row(row) for e in entries)
+                for row in range(len(self.terms.rows))
+            ]
+        )
+        self._layouts: dict[object, Layout] = {}
+
+    @property
+    def present(self) -> list[str]:
+        """The names of the interactions that are not zero throughout."""
+        return [self.terms.names[index] for index in sorted({key[0] for key in self._slots})]
+
+    def layout(self, inactive: frozenset[str], driven: tuple[tuple[int, ...], ...]) -> Layout:
+        """Return the layout without the `inactive` interactions, with rf on the `driven` spins."""
+        if (inactive, driven) not in self._layouts:
+            self._layouts[inactive, driven] = self._new_layout(inactive, driven)
+        return self._layouts[inactive, driven]
+
+    def drive(self, spins: tuple[int, ...]) -> Drive:
+        """Return the rf operators of some spins."""
+        whole = tuple(enumerate(self.system.sizes, start=1))
+        parts = [elements(*self.system.spins[number - 1].plus.merged(), whole) for number in spins]
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return Drive(spins, SparseMatrix(rows, columns, values.real), self._projections(spins))
+
+    def member_factors(self, batch: Batch, angle: float, phase: float) -> Array:
+        """Return the factors in rad/s, indexed [row, member], for one tilt and added phase."""
+        factors = np.zeros((self.row_count, len(batch.row)))
+        z = self._ensemble.z[batch.z_slice]
+        factors[_UNIT_ROW], factors[_Z_ROW] = 1, z
+        if self._sample.z_profile is not None:
+            factors[_PROFILE_ROW] = np.interp(z, *self._sample.z_profile.T)
+
+        outer = self._sample.outer_rotor
+        to_lab = self.harmonics.to_lab((angle, outer.angle) if outer else (angle,), phase)
+        fixed = dict(enumerate(self.terms.nominal))
+        for index in self.terms.rows[0]:
+            del fixed[index]
+        self._add_series(factors, fixed, batch, slice(None), to_lab)
+        if self.terms.rows[0]:
+            for row in np.unique(batch.row):
+                members = np.flatnonzero(batch.row == row)
+                self._add_series(factors, self.terms.rows[row], batch, members, to_lab)
+        return 2 * np.pi * factors
+
+    def _add_series(
+        self,
+        factors: Array,
+        interactions: dict[int, list[Entry]],
+        batch: Batch,
+        members: slice | Array,
+        to_lab: Array,
+    ) -> None:
+        crystallites, place = np.unique(batch.crystallite[members], return_inverse=True)
+        in_lab = self._lab_tensors(crystallites, to_lab)
+        clock_shifts = np.exp(1j * np.outer(self._ensemble.start_times, self.harmonics.frequencies))
+        clock_shifts = clock_shifts[batch.gamma[members]]
+        for index, entries in interactions.items():
+            for entry in entries:
+                slot = self._slots[index, entry.operator]
+                samples = sample_coefficient(entry, in_lab, (len(crystallites), len(to_lab)))
+                series = samples.real @ self.harmonics.analysis[:, : slot.harmonic_count]
+                series = series[place] * clock_shifts[:, : slot.harmonic_count]
+                factors[slot.rows.start : slot.rows.stop, members] += as_real_series(series).T
+
+    def _lab_tensors(self, crystallites: Array, to_lab: Array) -> Callable[[Tensor], LabTensor]:
+        alpha, beta, gamma = self._sample.orientations.angles[crystallites].T
+        to_rotor = wigner(alpha, beta, gamma + self._sample.gamma_zero)
+        return cache(lambda tensor: lab_tensor(crystal_components(tensor) @ to_rotor, to_lab))
+
+    def _highest_harmonics(self) -> dict[tuple[int, int], int]:
+        """Return, by interaction and operator, the highest harmonic in any row."""
+        highest: dict[tuple[int, int], int] = {}
+        for row in range(len(self.terms.rows)):
+            for index, entries in enumerate(self.terms.of_row(row)):
+                for entry in entries:
+                    key = index, entry.operator
+                    highest[key] = max(highest.get(key, 0), entry.harmonic)
+        return highest
+
+    def _projections(self, spins: tuple[int, ...]) -> Array:
+        return self.system.projections[[number - 1 for number in spins]].sum(axis=0)
+
+    def _offset_products(self) -> list[tuple[int, int, int]]:
+        """Return member row, time column and operator of the offsets and the fields along z."""
+        library = self.terms.operators
+        first_column = self.harmonics.column_count
+        products = []
+        along_z = np.zeros(self.system.dimension)
+        for channel, spins in enumerate(self.channel_spins):
+            total = self._projections(spins)
+            products.append((_UNIT_ROW, first_column + channel, library.index_of_diagonal(total)))
+            along_z += self.system.nuclei[spins[0] - 1].relative_gamma * total
+        if self._sample.z_slices > 1:
+            gradient_column = first_column + len(self.channel_spins)
+            products.append((_Z_ROW, gradient_column, library.index_of_diagonal(along_z)))
+        if self._sample.z_profile is not None:
+            products.append((_PROFILE_ROW, 0, library.index_of_diagonal(along_z)))
+        return products
+
+    def _new_layout(self, inactive: frozenset[str], driven: tuple[tuple[int, ...], ...]) -> Layout:
+        products = list(self._channel_products)
+        varies = False
+        for (interaction, operator), slot in self._slots.items():
+            if not self.terms.requires[interaction] & inactive:
+                products += [(row, column, operator) for column, row in enumerate(slot.rows)]
+                varies |= slot.harmonic_count > 1
+        products.sort(key=lambda product: product[2])
+        rows, columns, operators = np.array(products, dtype=np.int64).reshape(-1, 3).T.copy()
+        used, operator_of = np.unique(operators, return_inverse=True)
+        rest = tuple(self.terms.operators.matrices[index] for index in used)
+        operator_set = OperatorSet(self.system.dimension, rest, tuple(map(self.drive, driven)))
+        return Layout(operator_set, rows, columns, operator_of.astype(np.int64), varies)

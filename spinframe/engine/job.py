@@ -1,0 +1,167 @@
+"""Members that share a plan, cut into chunks that do not depend on the number of workers."""
+
+import math
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe.contracts.backend import Kernels, Workload
+from spinframe.contracts.propagator import Evolution
+from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
+from spinframe.engine.machine import Machine, Points
+from spinframe.engine.plan import Plan, plan_within_memory
+from spinframe.engine.recording import Recording
+from spinframe.engine.setup import Setup
+from spinframe.engine.shortcuts import Shortcut
+from spinframe.engine.timeline import Timeline
+from spinframe.model.arrays import Array
+
+_BYTES_PER_CHUNK = 48 * 2**20
+# A chunk computes this many times longer than Python needs to drive it, and at least this long.
+_WORK_OVER_OVERHEAD = 12
+_SHORTEST_CHUNK_SECONDS = 0.02
+
+
+class StoppedError(Exception):
+    """The run was interrupted, and this chunk is no longer wanted."""
+
+
+class Part(NamedTuple):
+    """A plan, and the members that it serves, as offsets from the first member of a unit."""
+
+    plan: Plan
+    offsets: Array
+
+
+class Job:
+    """Units of members that must be computed together, each known by its first member.
+
+    A unit is one member, or all gamma angles of one. Only gcompute can have several parts: one
+    for each way in which its gamma angles play the sequence.
+    """
+
+    def __init__(self, setup: Setup, timeline: Timeline, parts: list[Part], units: Members) -> None:
+        self._setup = setup
+        self._parts = parts
+        self._units = units
+        self.point_count = timeline.acquisition.point_count
+        self.spectral_width = timeline.acquisition.spectral_width
+        self.unit_size = sum(len(part.offsets) for part in parts)
+        self._exponentials: Counter[int] = Counter()
+        for plan, offsets in parts:
+            for dimension, count in plan.exponentials().items():
+                self._exponentials[dimension] += count * len(offsets)
+
+    @property
+    def workload(self) -> Workload:
+        """The size of the whole job."""
+        return Workload({n: count * len(self._units) for n, count in self._exponentials.items()})
+
+    def chunks(self, kernels: Kernels) -> Sequence[Members]:
+        """Cut the units into chunks of bounded memory that are worth a task each."""
+        dimension = self._setup.experiment.system.dimension
+        product_seconds = 1e-7 + 4e-9 * dimension**2 + 2e-10 * dimension**3
+        seconds = sum(kernels.seconds_per_exponential(n) * c for n, c in self._exponentials.items())
+        seconds += sum(len(o) * (1 + p.product_count()) * product_seconds for p, o in self._parts)
+        overhead = sum(plan.seconds_per_chunk() for plan, _ in self._parts)
+        worthwhile = max(_WORK_OVER_OVERHEAD * overhead, _SHORTEST_CHUNK_SECONDS) / seconds
+        # Enough members to fill the vector lanes several times, where lanes are used.
+        worthwhile = max(worthwhile, 64 / self.unit_size if dimension <= 64 else 1)
+        memory = sum(plan.bytes_per_member * len(offsets) for plan, offsets in self._parts)
+        count = max(1, math.ceil(len(self._units) / max(1, _BYTES_PER_CHUNK // memory)))
+        # A power of two divides evenly among the usual numbers of cores.
+        count = max(count, 2 ** round(math.log2(max(1, len(self._units) / worthwhile))))
+        size = math.ceil(len(self._units) / count)
+        return [self._units[first : first + size] for first in range(0, len(self._units), size)]
+
+    def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
+        """Return the weighted sum over one chunk, indexed [signal, point]."""
+        points = Points(self._setup, self.point_count, self.spectral_width, kernels)
+        machines = []
+        for plan, offsets in self._parts:
+            batch = self._setup.ensemble.batch((as_array(units)[:, None] + offsets).ravel())
+            machine = Machine(self._setup, batch, kernels, plan.table_of, points, plan.gamma_count)
+            for place, operation in enumerate(plan.tape):
+                if stop.is_set():
+                    raise StoppedError
+                machine.run(operation, place)
+                for finished in plan.freed[place]:
+                    del machine.results[finished]
+            machines.append(machine)
+        if self._setup.experiment.method.gcompute:
+            self._combine_gamma_angles(machines, points)
+        return kernels.to_host(points.values)
+
+    def _combine_gamma_angles(self, machines: list[Machine], points: Points) -> None:
+        shares: dict[int, tuple[Evolution, Array]] = {}
+        for machine, (_, offsets) in zip(machines, self._parts, strict=True):
+            assert machine.gamma_share is not None
+            cycle, interval, states = machine.gamma_share
+            for place, gamma in enumerate(offsets):
+                members = np.arange(place, len(machine.weights), len(offsets))
+                mine = states if states.shape[1] == 1 else states[:, members]
+                shares[gamma] = interval.take(members), mine
+        intervals, starts = zip(*(shares[gamma] for gamma in sorted(shares)), strict=True)
+        is_unitary = all(plan.cycles_are_unitary for plan, _ in self._parts)
+        points.add_cycle(cycle, intervals, starts, machine.weights[members], is_unitary=is_unitary)
+
+
+def jobs_for(setup: Setup, recordings: Iterator[Recording], shortcuts: Shortcut) -> Iterator[Job]:
+    """Yield the jobs that together compute the recorded members."""
+    if setup.experiment.method.gcompute:
+        yield from _gcompute_jobs(setup, list(recordings), shortcuts)
+        return
+    gammas = setup.ensemble.shape[EnsembleAxis.GAMMA]
+    for timeline, recorded in recordings:
+        for is_diagonal, members in _by_diagonality(setup, recorded):
+            whole = gammas if _holds_whole_runs(members, gammas) else 1
+            plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts)
+            part = Part(plan, np.arange(plan.gamma_count))
+            yield Job(setup, timeline, [part], members[:: plan.gamma_count])
+
+
+def _gcompute_jobs(setup: Setup, recordings: list[Recording], shortcuts: Shortcut) -> Iterator[Job]:
+    gammas = setup.ensemble.shape[EnsembleAxis.GAMMA]
+    groups: list[tuple[Array, Members]] = [
+        (np.zeros(gammas, dtype=int), range(0, setup.ensemble.size, gammas))
+    ]
+    if len(recordings) > 1:
+        played = np.zeros(setup.ensemble.size, dtype=int)
+        for index, recording in enumerate(recordings):
+            played[as_array(recording.members)] = index
+        patterns, which = np.unique(played.reshape(-1, gammas), axis=0, return_inverse=True)
+        groups = [(row, gammas * np.flatnonzero(which == n)) for n, row in enumerate(patterns)]
+    for pattern, all_units in groups:
+        for is_diagonal, units in _by_diagonality(setup, all_units):
+            parts = []
+            for index in np.unique(pattern):
+                offsets = np.flatnonzero(pattern == index)
+                timeline = recordings[index].timeline
+                whole = gammas if len(offsets) == gammas else 1
+                plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts)
+                parts.append(Part(plan, offsets))
+            yield Job(setup, timeline, parts, units)
+
+
+def _by_diagonality(setup: Setup, members: Members) -> Iterator[tuple[bool, Members]]:
+    """Part the rows of a distribution whose delays are integrated exactly from the others."""
+    flags = setup.hamiltonian.row_is_diagonal
+    if flags.all() or not flags.any():
+        yield bool(flags[0]), members
+        return
+    numbers = as_array(members)
+    is_diagonal = flags[setup.ensemble.batch(numbers).row]
+    for flag in np.unique(is_diagonal):
+        yield bool(flag), numbers[is_diagonal == flag]
+
+
+def _holds_whole_runs(members: Members, gammas: int) -> bool:
+    if isinstance(members, range):
+        return True
+    if len(members) % gammas:
+        return False
+    runs = members.reshape(-1, gammas)
+    return bool(np.all(runs == runs[:, :1] // gammas * gammas + np.arange(gammas)))

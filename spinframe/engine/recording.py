@@ -1,0 +1,97 @@
+"""Running a sequence once for all members that it cannot tell apart."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe.engine.ensemble import EnsembleAxis, Members
+from spinframe.engine.run import Run
+from spinframe.engine.setup import Setup
+from spinframe.engine.timeline import Timeline
+from spinframe.errors import warn
+from spinframe.model.arrays import Array
+from spinframe.model.events import Event
+from spinframe.model.experiment import Experiment
+from spinframe.model.system import split_value_name
+
+# When the distinct sequences held reach this many instructions, they are computed and dropped.
+_MOST_HELD = 200_000
+
+
+class Recording(NamedTuple):
+    """A played sequence and the members that play it."""
+
+    timeline: Timeline
+    members: Members
+
+
+def recordings(setup: Setup) -> Iterator[Recording]:
+    """Yield recordings that together hold every member once."""
+    run = _played(setup, 0)
+    variables_read = set(run._variables_read)
+    if _tells_members_apart(setup, run):
+        yield from _member_by_member(setup, run, variables_read)
+    else:
+        yield Recording(run._timeline, range(setup.ensemble.size))
+    distribution = setup.experiment.sample.distribution
+    for name in distribution.columns if distribution else ():
+        if name not in variables_read and not split_value_name(name):
+            warn(
+                f"the averaged column '{name}' has no effect: it names no value of the spin "
+                "system, and the pulse sequence does not read it"
+            )
+
+
+def recorded(experiment: Experiment) -> Experiment:
+    """Return the experiment with its sequence as plain events, if all members play the same."""
+    setup = Setup(experiment)
+    run = _played(setup, 0)
+    if run._axes_seen:
+        return experiment
+    return experiment.replace(sequence=run._events)
+
+
+def _played(setup: Setup, member: int) -> Run:
+    run = Run(setup, member)
+    sequence = setup.experiment.sequence
+    if callable(sequence):
+        returned = sequence(run)
+        if returned is not None:
+            run.play(returned)
+    else:
+        run.play(sequence)
+    run._timeline.finish()
+    return run
+
+
+def _tells_members_apart(setup: Setup, run: Run) -> bool:
+    return any(setup.ensemble.shape[axis] > 1 for axis in run._axes_seen)
+
+
+def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Iterator[Recording]:
+    shape = setup.ensemble.shape
+    is_left = np.ones(setup.ensemble.size, dtype=bool)
+    held: dict[tuple[Event, ...], tuple[Timeline, list[Array]]] = {}
+    size, member = 0, 0
+    while True:
+        indices = [
+            run._member[axis] if axis in run._axes_seen else np.arange(shape[axis])
+            for axis in EnsembleAxis
+        ]
+        alike = np.ravel_multi_index(np.ix_(*indices), shape).ravel()
+        alike = alike[is_left[alike]]
+        is_left[alike] = False
+        variables_read |= run._variables_read
+        timeline, members = held.setdefault(tuple(run._events), (run._timeline, []))
+        if not members:
+            size += len(run._events) + len(timeline.instructions) + 100
+        members.append(alike)
+        member += int(is_left[member:].argmax())
+        if size > _MOST_HELD or not is_left[member]:
+            for timeline, members in held.values():
+                yield Recording(timeline, np.sort(np.concatenate(members)))
+            held, size = {}, 0
+        if not is_left[member]:
+            return
+        run = _played(setup, member)

@@ -1,0 +1,112 @@
+"""What all members and all runs of one experiment share."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from spinframe.contracts.propagator import Propagator
+from spinframe.engine.conjugation import conjugated_signals
+from spinframe.engine.ensemble import Ensemble
+from spinframe.engine.hamiltonian import Hamiltonian
+from spinframe.errors import InputError, unknown
+from spinframe.model import events
+from spinframe.model.arrays import Array
+from spinframe.model.distortion import Waveform
+from spinframe.model.experiment import Experiment
+from spinframe.model.interactions import declaration
+from spinframe.model.matrices import Matrix, MatrixSpec
+from spinframe.model.shape import unit_phasor
+from spinframe.model.system import split_value_name
+from spinframe.registry import registry
+
+
+class Setup:
+    """An experiment that has been checked, with its Hamiltonian, ensemble and operators."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._matrices: dict[MatrixSpec, Array] = {}
+        self.ensemble = Ensemble(experiment)
+        self.hamiltonian = Hamiltonian(experiment, self.ensemble)
+        self.start = self._operators(experiment.start, "start_operator")
+        self.detect = self._operators(experiment.detect, "detect_operator")
+        self.conjugated = conjugated_signals(experiment)
+        make_propagator = registry.find("propagators", experiment.method.propagator, "propagator")
+        self.propagator: Propagator = make_propagator(experiment)
+        sample = experiment.sample
+        # In µs; 0 for a static sample.
+        self.rotor_period = 1e6 / sample.spin_rate if sample.spin_rate else 0.0
+        self.checks_rotor_phase = experiment.method.check_rotor_phase
+        if experiment.method.gcompute and (sample.outer_rotor or not sample.spin_rate):
+            fault = "double rotation" if sample.outer_rotor else "a spin_rate of 0"
+            raise InputError(f"gcompute needs one spinning rotor, not {fault}", about="method")
+
+    def matrix(self, spec: MatrixSpec) -> Array:
+        """Return the matrix that a specification stands for."""
+        if isinstance(spec, Matrix):
+            return self.experiment.system.matrix(spec)
+        if spec not in self._matrices:
+            self._matrices[spec] = self.experiment.system.matrix(spec)
+        return self._matrices[spec]
+
+    def hermitian(self, spec: MatrixSpec) -> Array:
+        """Return the matrix of an operator that must be Hermitian."""
+        matrix = self.matrix(spec)
+        if np.abs(matrix - matrix.conj().T).max() > 1e-10 * np.abs(matrix).max():
+            name = f"'{spec}'" if isinstance(spec, str) else "the matrix"
+            raise InputError(f"a Hamiltonian must be Hermitian, but {name} is not")
+        return matrix
+
+    def interactions_named(self, names: Iterable[str]) -> frozenset[str]:
+        """Return the proper names of some interactions; "all" stands for every one."""
+        known = self.hamiltonian.terms.names
+        found = set()
+        for name in names:
+            parts = split_value_name(f"{name}_value")
+            proper = declaration(parts[0]).name_for(parts[1]) if parts else name
+            if name != "all" and proper not in known:
+                raise unknown("interaction", name, ["all", *known])
+            found |= set(known) if name == "all" else {proper}
+        return frozenset(found)
+
+    def programmed_rf(self, event: events.Pulse | events.ShapedPulse) -> Array:
+        """Return x + iy in Hz, indexed [element, channel]."""
+        channels = self.experiment.system.channels
+        if isinstance(event, events.Pulse):
+            rf = np.zeros((1, len(channels)), dtype=complex)
+            for channel, amplitude, phase in event.rf:
+                rf[0, channels.index(channel)] = amplitude * (unit_phasor(phase) if phase else 1)
+            return rf
+        length = len(event.shapes[0][1]) if event.shapes else len(event.gradient or ())
+        rf = np.zeros((length, len(channels)), dtype=complex)
+        for channel, shape in event.shapes:
+            rf[:, channels.index(channel)] = shape.values
+        return rf
+
+    def felt_rf(self, event: events.Pulse | events.ShapedPulse) -> Array:
+        """Return x + iy in Hz after all distortions, indexed [variant, element, channel]."""
+        experiment = self.experiment
+        values = self.programmed_rf(event)[None]
+        for distortion in experiment.distortions:
+            waveform = Waveform(
+                values,
+                event.microseconds / 1e6,
+                experiment.system.channels,
+                isinstance(event, events.ShapedPulse),
+                experiment.sample.spin_rate,
+            )
+            felt = np.asarray(distortion.apply(waveform), dtype=complex)
+            expected = (len(values), len(distortion.weights))
+            if felt.ndim != 4 or felt.shape[:2] != expected or felt.shape[3] != values.shape[2]:
+                raise InputError(
+                    f"the distortion {type(distortion).__name__} returned the shape {felt.shape}, "
+                    f"not ({expected[0]}, {expected[1]}, elements, {values.shape[2]})"
+                )
+            values = felt.reshape(-1, *felt.shape[2:])
+        return values
+
+    def _operators(self, specs: tuple[MatrixSpec, ...], about: str) -> Array:
+        try:
+            return np.array([self.matrix(spec) for spec in specs])
+        except InputError as error:
+            raise InputError(f"{about}: {error.message}", about=about) from None

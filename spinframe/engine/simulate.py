@@ -1,0 +1,134 @@
+"""`simulate`: from an experiment to its signal."""
+
+import threading
+import typing
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spinframe.contracts.backend import KernelChoice
+from spinframe.engine.backends import chosen_backend
+from spinframe.engine.job import jobs_for
+from spinframe.engine.recording import recordings
+from spinframe.engine.setup import Setup
+from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
+from spinframe.errors import InputError, unknown, whole
+from spinframe.model.arrays import Array
+from spinframe.model.experiment import AdaptiveSequence, Experiment
+from spinframe.model.sample import Powder
+from spinframe.model.sequence import Events
+from spinframe.model.signal import Axis, Signal
+from spinframe.model.system import SpinSystem
+from spinframe.registry import registry
+
+Progress = Callable[[int, int], None]
+
+
+def simulate(
+    experiment: Experiment | SpinSystem,
+    sequence: Events | AdaptiveSequence | None = None,
+    sample: Powder | None = None,
+    *,
+    backend: str | None = None,
+    kernels: KernelChoice = "auto",
+    workers: int | None = None,
+    executor: str | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Signal:
+    """Return the signal of an experiment: the weighted sum of Tr(Dρ) over the ensemble.
+
+        simulate(experiment)
+        simulate(system, sequence, sample, start="I1x", detect="I1p")
+
+    The second form takes the arguments of `Experiment`; in the first they replace the
+    experiment's own. The other keywords change how the signal is computed, and not its value:
+
+    - `backend` and `executor` name plugins;
+    - `kernels` is "compiled", "array" (plain array code), or "auto" for whichever is sooner done;
+    - `workers` is the most threads to use; by default one for each core;
+    - `progress` is called with the number of members done and their total.
+    """
+    if kernels not in typing.get_args(KernelChoice):
+        raise unknown("choice of kernels", kernels, typing.get_args(KernelChoice))
+    if workers is not None:
+        workers = whole(workers, "workers", at_least=1)
+    for name in settings.keys() - Experiment.__dataclass_fields__.keys():
+        raise unknown("argument of simulate", name, list(Experiment.__dataclass_fields__)[3:])
+    given = {"sequence": sequence, "sample": sample}
+    settings |= {name: value for name, value in given.items() if value is not None}
+    if isinstance(experiment, Experiment):
+        experiment = experiment.replace(**settings) if settings else experiment
+    elif sequence is None:
+        raise InputError("simulate needs an Experiment, or a spin system and a sequence")
+    else:
+        experiment = Experiment(experiment, **settings)
+    return compute(experiment, ALL_SHORTCUTS, backend, kernels, workers, executor, progress)
+
+
+def compute(
+    experiment: Experiment,
+    shortcuts: Shortcut,
+    backend: str | None = None,
+    kernels: KernelChoice = "auto",
+    workers: int | None = None,
+    executor: str | None = None,
+    progress: Progress | None = None,
+) -> Signal:
+    """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
+    setup = Setup(experiment)
+    chosen = chosen_backend(backend)
+    executor = executor or next(iter(registry.provided("executors")), "")
+    execute = registry.find("executors", executor, "executor")
+    total = np.zeros((experiment.signal_count, 0), dtype=complex)
+    done, width = 0, None
+    stop = threading.Event()
+    for job in jobs_for(setup, recordings(setup), shortcuts):
+        width = job.spectral_width if width is None else width
+        total = _padded(total, job.point_count)
+        job_kernels = chosen.kernels(kernels, job.workload)
+        chunks = job.chunks(job_kernels)
+        if progress:
+            progress(done, setup.ensemble.size)
+        sums: Iterator[Array] = execute(
+            partial(job.run, kernels=job_kernels, stop=stop), chunks, workers
+        )
+        with closing(sums):  # type: ignore[type-var]
+            try:
+                for chunk, points in zip(chunks, sums, strict=True):
+                    total[:, : job.point_count] += points
+                    done += len(chunk) * job.unit_size
+                    if progress:
+                        progress(done, setup.ensemble.size)
+            except BaseException:
+                stop.set()
+                raise
+    return _signal(setup, total, width or 0.0)
+
+
+def _padded(points: Array, count: int) -> Array:
+    return np.pad(points, ((0, 0), (0, max(0, count - points.shape[1]))))
+
+
+def _signal(setup: Setup, sums: Array, width: float) -> Signal:
+    experiment = setup.experiment
+    if not np.isfinite(sums).all():
+        raise InputError("the signal is not finite; some value of the input is far too large")
+    rows = experiment.rows or 1
+    points = experiment.points or -(-sums.shape[1] // rows)
+    if not points:
+        raise InputError("the sequence samples no point; end it with acquire()")
+    data = _padded(sums, rows * points)
+    domain = experiment.method.domain
+    if domain == "time":
+        data[setup.conjugated] = data[setup.conjugated].conj()
+    axes = [Axis("direct", points, domain, width)]
+    if experiment.rows is not None:
+        axes.insert(0, Axis("indirect", rows, "time", experiment.indirect_width))
+    if experiment.signal_count > 1:
+        axes.insert(0, Axis("operator", experiment.signal_count, "index"))
+    # Adding zero turns the -0 of conjugation into 0.
+    return Signal(data.reshape([axis.size for axis in axes]) + 0.0, axes)

@@ -1,0 +1,234 @@
+"""Dividing events into time steps, and the tables of those steps that propagators read."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe.contracts.operators import OperatorSet, SparseMatrix
+from spinframe.contracts.steps import Steps
+from spinframe.engine.cutting import rounding_of
+from spinframe.engine.hamiltonian import Layout
+from spinframe.engine.instructions import Span
+from spinframe.engine.setup import Setup
+from spinframe.model import events
+from spinframe.model.arrays import Array
+from spinframe.model.matrices import MatrixSpec
+
+# Below this amplitude in Hz (1e-8 rad/s) a channel is off.
+_SILENT = 1e-8 / (2 * math.pi)
+_DEFAULT_MAX_STEP = 1.0
+
+
+class Kind(NamedTuple):
+    """What steps must share to be computed in one go."""
+
+    angle: float = 0.0
+    phase: float = 0.0
+    inactive: frozenset[str] = frozenset()
+    # The channels with rf, and the spins that each of them reaches.
+    channels: tuple[int, ...] = ()
+    driven: tuple[tuple[int, ...], ...] = ()
+    uses_three_points: bool = False
+    effective: MatrixSpec | None = None
+
+
+class Stretch(NamedTuple):
+    """Consecutive elements of equal length, each divided into equal steps.
+
+    `rf` is in Hz, indexed [variant, element, channel of the kind]. With `is_averaged` a step uses
+    the mean Hamiltonian, which is exact where that is diagonal.
+    """
+
+    start: float
+    step: float
+    steps_per_element: int
+    rf: Array
+    offsets: tuple[float, ...]
+    gradient: Array | None
+    is_averaged: bool
+
+    @property
+    def step_count(self) -> int:
+        return self.steps_per_element * self.rf.shape[1]
+
+    def elements(self, first: int, stop: int) -> "Stretch":
+        """Return some of its elements."""
+        return self._replace(
+            start=self.start + first * self.steps_per_element * self.step,
+            rf=self.rf[:, first:stop],
+            gradient=None if self.gradient is None else self.gradient[first:stop],
+        )
+
+
+class Divider:
+    """Divides spans into stretches. `is_diagonal` says that free evolution integrates exactly."""
+
+    def __init__(self, setup: Setup, is_diagonal: bool) -> None:
+        self._setup = setup
+        self._is_diagonal = is_diagonal
+        self._no_rf = np.zeros((1, 1, len(setup.experiment.system.channels)), dtype=complex)
+        self._felt: dict[events.Event, Array] = {}
+
+    def varies_in_time(self, kind: Kind) -> bool:
+        """Tell whether steps of this kind depend on the rotor phase."""
+        layout = self._setup.hamiltonian.layout
+        return kind.effective is None and layout(kind.inactive, kind.driven).varies_in_time
+
+    def divide(self, span: Span) -> Iterator[tuple[Kind, Stretch]]:
+        """Yield the stretches of a span in order."""
+        event = span.event
+        if isinstance(event, events.EffectiveHamiltonian):
+            stretch = Stretch(0.0, span.length, 1, self._no_rf[..., :0], (), None, False)
+            yield Kind(effective=event.operator), stretch
+            return
+        rf = self._rf(event)
+        count = rf.shape[1]
+        gradient = None
+        if isinstance(event, events.ShapedPulse) and event.gradient is not None:
+            gradient = np.array(event.gradient)[np.arange(count) * len(event.gradient) // count]
+        length = event.microseconds / count
+        whole = Stretch(span.start, length, 1, rf, span.conditions.offsets, gradient, False)
+        for part, is_cut in _within(whole, span.window):
+            for run in self._runs_with_and_without_rf(part):
+                yield self._stepped(run, span, is_cut)
+
+    def _rf(self, event: events.Delay | events.Pulse | events.ShapedPulse) -> Array:
+        if isinstance(event, events.Delay):
+            return self._no_rf
+        if event not in self._felt:
+            self._felt[event] = self._setup.felt_rf(event)
+        return self._felt[event]
+
+    def _runs_with_and_without_rf(self, stretch: Stretch) -> list[Stretch]:
+        """Part silent elements from the others, where they are propagated by another rule."""
+        if stretch.rf.shape[1] == 1 or not self._parts_silence():
+            return [stretch]
+        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=(0, 2))
+        edges = [0, *(np.flatnonzero(np.diff(is_on)) + 1).tolist(), len(is_on)]
+        return list(map(stretch.elements, edges[:-1], edges[1:]))
+
+    def _parts_silence(self) -> bool:
+        integrates = self._is_diagonal and self._setup.experiment.sample.is_spinning
+        return integrates or not self._setup.propagator.is_exact
+
+    def _stepped(self, stretch: Stretch, span: Span, is_cut: bool) -> tuple[Kind, Stretch]:
+        """Choose the steps of a stretch that still has one step to an element."""
+        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=(0, 1))
+        kind = self._kind(span, is_on)
+        rf = stretch.rf[:, :, list(kind.channels)]
+        stretch = stretch._replace(rf=rf if kind.channels else rf[:1])
+        experiment = self._setup.experiment
+        is_free = not is_on.any() and not kind.uses_three_points
+        if is_free and self._is_diagonal:
+            return kind, stretch._replace(is_averaged=True)
+        if not self.varies_in_time(kind) and (is_free or self._setup.propagator.is_exact):
+            return kind, stretch
+        longest = span.conditions.max_step
+        if longest is None:
+            longest = _DEFAULT_MAX_STEP if experiment.sample.is_spinning else math.inf
+        count = max(1, math.ceil(stretch.step / longest - (1e-9 if is_cut else 0)))
+        is_averaged = experiment.method.mean_steps and not kind.uses_three_points
+        return kind, stretch._replace(
+            step=stretch.step / count, steps_per_element=count, is_averaged=is_averaged
+        )
+
+    def _kind(self, span: Span, is_on: Array) -> Kind:
+        reached = {
+            channel: tuple(s for s in spins if span.selection is None or s in span.selection)
+            for channel, spins in enumerate(self._setup.hamiltonian.channel_spins)
+            if is_on[channel]
+        }
+        reached = {channel: spins for channel, spins in reached.items() if spins}
+        now = span.conditions
+        three_points = isinstance(span.event, events.ShapedPulse) and span.event.uses_three_points
+        return Kind(
+            now.angle, now.phase, now.inactive, (*reached,), (*reached.values(),), three_points
+        )
+
+
+def _within(whole: Stretch, window: tuple[float, float] | None) -> Iterator[tuple[Stretch, bool]]:
+    """Yield the parts of a stretch inside a window, and whether each is a cut element."""
+    if window is None:
+        yield whole, False
+        return
+    (begin, end), length = window, whole.step
+    slack = rounding_of(whole.start + end) / length
+    first, stop = math.ceil(begin / length - slack), math.floor(end / length + slack)
+
+    def part(element: int, lower: float, upper: float) -> tuple[Stretch, bool]:
+        one = whole.elements(element, element + 1)
+        return one._replace(start=whole.start + lower, step=upper - lower), True
+
+    if first > stop:
+        yield part(stop, begin, end)
+        return
+    if first - begin / length > slack:
+        yield part(first - 1, begin, first * length)
+    if first < stop:
+        yield whole.elements(first, stop), False
+    if end / length - stop > slack:
+        yield part(stop, stop * length, end)
+
+
+@dataclass(frozen=True, eq=False)
+class StepTable:
+    """All that the `Steps` of some stretches hold, but for what depends on the members."""
+
+    layout: Layout
+    durations: Array
+    times: Array
+    later_times: tuple[Array, Array] | None
+    rf: Array
+
+    def steps(self, members: Array, variant: Array) -> Steps:
+        """Return the steps for members with these factors (those of the layout) and variants."""
+        layout = self.layout
+        return Steps(
+            self.durations,
+            layout.operators,
+            self.times,
+            members,
+            layout.time_of,
+            layout.operator_of,
+            self.rf,
+            variant if len(self.rf) > 1 else np.zeros_like(variant),
+            self.later_times,
+        )
+
+
+def layout_of(setup: Setup, kind: Kind) -> Layout:
+    """Return the operators that act in steps of this kind."""
+    if kind.effective is None:
+        return setup.hamiltonian.layout(kind.inactive, kind.driven)
+    matrix = setup.hermitian(kind.effective)
+    operators = OperatorSet(len(matrix), (SparseMatrix.from_dense((matrix + matrix.conj().T) / 2),))
+    # The first row of the member factors is 2π, and the first column of times is 1.
+    first = np.zeros(1, dtype=np.int64)
+    return Layout(operators, first, first, first, varies_in_time=False)
+
+
+def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> StepTable:
+    """Lay out the steps of consecutive stretches."""
+    counts = [stretch.step_count for stretch in stretches]
+    lengths = np.repeat([stretch.step for stretch in stretches], counts)
+    starts = np.concatenate([s.start + s.step * np.arange(s.step_count) for s in stretches])
+    spans = lengths * np.repeat([stretch.is_averaged for stretch in stretches], counts)
+    offsets = np.repeat([stretch.offsets for stretch in stretches], counts, axis=0)
+    gradient = np.concatenate(
+        [
+            np.zeros(count) if s.gradient is None else np.repeat(s.gradient, s.steps_per_element)
+            for s, count in zip(stretches, counts, strict=True)
+        ]
+    )
+
+    def times_at(fraction: float) -> Array:
+        series = setup.hamiltonian.harmonics.columns(starts + fraction * lengths, spans)
+        return np.column_stack([series, offsets, gradient])
+
+    rf = np.concatenate([np.repeat(s.rf, s.steps_per_element, axis=1) for s in stretches], axis=1)
+    later = (times_at(0.5), times_at(1.0)) if kind.uses_three_points else None
+    layout = layout_of(setup, kind)
+    return StepTable(layout, lengths / 1e6, times_at(0.0), later, 2 * np.pi * rf)

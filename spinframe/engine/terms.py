@@ -1,0 +1,171 @@
+"""The terms of a spin system, from its interactions, for each row of a distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spinframe.contracts.operators import SparseMatrix
+from spinframe.engine.rotation import crystal_components, lab_tensor, wigner
+from spinframe.errors import InputError
+from spinframe.model.arrays import Array
+from spinframe.model.experiment import Experiment
+from spinframe.model.interactions import Context, Interaction, declaration
+from spinframe.model.operators import Operator, elements
+from spinframe.model.system import SpinSystem, split_value_name
+from spinframe.model.terms import LabTensor, OperatorTerm, Tensor, Term
+
+_HIGHEST_HARMONIC = 12
+_PROBE_PHASES = 32
+# Angles with no symmetry, at which no harmonic of a coefficient vanishes by chance.
+_PROBE_CRYSTALLITES = wigner([17.3, 251.9], [48.1, 103.7], [5.9, 77.3])
+_PROBE_ROTOR = wigner(360 * np.arange(_PROBE_PHASES) / _PROBE_PHASES, 71.3, 0.0)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A term whose operator is known by its index, and whose highest rotor harmonic is known."""
+
+    operator: int
+    coefficient: float | Callable[..., Array]
+    tensors: tuple[Tensor, ...]
+    harmonic: int
+
+
+class OperatorLibrary:
+    """The distinct operators of a system, as sparse matrices."""
+
+    def __init__(self, system: SpinSystem) -> None:
+        self.matrices: list[SparseMatrix] = []
+        self._whole = tuple(enumerate(system.sizes, start=1))
+        self._indices: dict[object, int] = {}
+
+    def index(self, operator: Operator) -> int:
+        """Return the index of a Hermitian operator, adding it if it is new."""
+        support, matrix = operator.merged()
+        key = support, (matrix + 0.0).tobytes()
+        if key not in self._indices:
+            scale = np.abs(matrix).max()
+            if not np.abs(matrix - matrix.conj().T).max() <= 1e-12 * scale:
+                raise InputError("the operator of a term must be Hermitian and finite")
+            # Rounding must not make an operator complex, or join its blocks.
+            parts = np.atleast_2d(matrix).astype(complex).view(np.float64)
+            clean = np.where(np.abs(parts) > 1e-14 * scale, parts, 0.0).view(complex)
+            self._indices[key] = len(self.matrices)
+            self.matrices.append(SparseMatrix(*elements(support, clean, self._whole)))
+        return self._indices[key]
+
+    def index_of_diagonal(self, diagonal: Array) -> int:
+        """Return the index of a diagonal operator, adding it if it is new."""
+        key = diagonal.tobytes()
+        if key not in self._indices:
+            states = np.flatnonzero(diagonal)
+            self._indices[key] = len(self.matrices)
+            self.matrices.append(SparseMatrix(states, states, diagonal[states].astype(complex)))
+        return self._indices[key]
+
+    def is_diagonal(self, index: int) -> bool:
+        """Tell whether an operator is diagonal."""
+        return np.array_equal(self.matrices[index].rows, self.matrices[index].columns)
+
+
+class SystemTerms:
+    """The entries of every interaction.
+
+    `nominal[i]` holds those of interaction i, and `rows[r][i]` what a row puts in their place.
+    `requires[i]` names the interactions that must be on for interaction i to act.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._options = experiment.options
+        system = experiment.system
+        self.operators = OperatorLibrary(system)
+        self.names = [interaction.name for interaction in system.interactions]
+        self.requires = [{name} for name in self.names]
+        self.nominal = [self._entries(system, index, True) for index in range(len(self.names))]
+        self.rows: list[dict[int, list[Entry]]] = [{}]
+        distribution = experiment.sample.distribution
+        if distribution is not None:
+            columns = {n: c for n, c in distribution.columns.items() if split_value_name(n)}
+            changed = {self.names[system.locate(name)[0]] for name in columns}
+            self.rows = [
+                self._row(system.with_values({n: c[row] for n, c in columns.items()}), changed)
+                for row in range(len(distribution.weights))
+            ]
+
+    def of_row(self, row: int) -> list[list[Entry]]:
+        """Return the entries of every interaction in one row."""
+        return [self.rows[row].get(index, entries) for index, entries in enumerate(self.nominal)]
+
+    def _row(self, system: SpinSystem, changed: set[str]) -> dict[int, list[Entry]]:
+        affected = [index for index, needed in enumerate(self.requires) if needed & changed]
+        return {index: self._entries(system, index, False) for index in affected}
+
+    def _entries(self, system: SpinSystem, index: int, is_nominal: bool) -> list[Entry]:
+        interaction = system.interactions[index]
+        try:
+            terms = [
+                part
+                for term in self._terms(system, interaction, index, is_nominal)
+                for part in (term.expand() if isinstance(term, Term) else [term])
+            ]
+            entries = [self._entry(term) for term in terms]
+        except InputError as error:
+            raise InputError(f"{interaction}: {error.message}", about=interaction.label) from None
+        return [entry for entry in entries if entry is not None]
+
+    def _terms(
+        self, system: SpinSystem, interaction: Interaction, asker: int, is_nominal: bool
+    ) -> list[Term | OperatorTerm]:
+        tensor_of = partial(self._tensor_of, system, asker, is_nominal)
+        context = Context(self._options, is_nominal, tensor_of)
+        return declaration(interaction.keyword).terms(interaction, system, context)
+
+    def _tensor_of(
+        self, system: SpinSystem, asker: int, is_nominal: bool, name: str
+    ) -> Tensor | None:
+        if name not in self.names:
+            return None
+        self.requires[asker].add(name)
+        terms = self._terms(system, system.interactions[self.names.index(name)], asker, is_nominal)
+        return next((term.tensor for term in terms if isinstance(term, Term)), None)
+
+    def _entry(self, term: OperatorTerm) -> Entry | None:
+        """Return None for a term that is zero."""
+        harmonic = _highest_harmonic(term)
+        if harmonic is None:
+            return None
+        index = self.operators.index(term.operator)
+        if not len(self.operators.matrices[index].values):
+            return None
+        return Entry(index, term.coefficient, tuple(term.tensors), harmonic)
+
+
+def sample_coefficient(
+    term: Entry | OperatorTerm, in_lab: Callable[[Tensor], LabTensor], shape: tuple[int, int]
+) -> Array:
+    """Return a coefficient in Hz, indexed [crystallite, rotor phase]."""
+    value = term.coefficient
+    return np.broadcast_to(value(*map(in_lab, term.tensors)) if callable(value) else value, shape)
+
+
+def _highest_harmonic(term: OperatorTerm) -> int | None:
+    """Find by sampling how fast a coefficient varies with the rotor phase; None if it is zero."""
+
+    def in_lab(tensor: Tensor) -> LabTensor:
+        return lab_tensor(crystal_components(tensor) @ _PROBE_CRYSTALLITES, _PROBE_ROTOR)
+
+    samples = sample_coefficient(term, in_lab, (len(_PROBE_CRYSTALLITES), _PROBE_PHASES))
+    largest = np.abs(samples).max()
+    if not np.isfinite(largest) or np.abs(samples.imag).max() > 1e-12 * largest:
+        raise InputError("the coefficient of a term must be real and finite")
+    if largest == 0:
+        return None
+    spectrum = np.abs(np.fft.rfft(samples.real)).max(axis=0)
+    harmonic = int(np.flatnonzero(spectrum > 1e-13 * spectrum.max())[-1])
+    if harmonic > _HIGHEST_HARMONIC:
+        raise InputError(
+            "the coefficient of a term must be a polynomial in the tensors, of degree 6 at most"
+        )
+    return harmonic

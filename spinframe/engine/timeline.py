@@ -1,0 +1,283 @@
+"""Playing events: keeps the clock and the settings, checks each event, and emits instructions."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinframe.engine.acquisition import Acquisition
+from spinframe.engine.cutting import STORED_TOLERANCE, Body
+from spinframe.engine.instructions import (
+    Advance,
+    Conditions,
+    Instruction,
+    Mask,
+    NewStart,
+    Piece,
+    Pieces,
+    Project,
+    Repeat,
+    Restart,
+    Rotation,
+    Span,
+    Stored,
+)
+from spinframe.errors import InputError, unknown
+from spinframe.model import events
+
+if TYPE_CHECKING:
+    from spinframe.engine.setup import Setup
+
+_NOT_IN_A_BODY = {
+    events.Acquire: "acq",
+    events.AcquireBlock: "acq_block",
+    events.Reset: "reset",
+    events.Evolve: "evolve",
+    events.Filter: "filter",
+    events.Store: "store",
+    events.SetStart: "a new start operator",
+    events.SetDetect: "a new detect operator",
+}
+
+
+def check_body_event(event: events.Event) -> None:
+    """Refuse an event that cannot stand in the body of an acquisition."""
+    if type(event) in _NOT_IN_A_BODY:
+        raise InputError(
+            f"{_NOT_IN_A_BODY[type(event)]} is not allowed in the body of an acq_block, which may "
+            "hold only delays, pulses and stored propagators"
+        )
+
+
+class Timeline:
+    """The state of one run of a sequence. It is the same for all members that play its events."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._system = setup.experiment.system
+        self._sample = setup.experiment.sample
+        self._no_offsets = (0.0,) * len(self._system.channels)
+        self.conditions = Conditions(
+            self._sample.rotor_angle, 0.0, frozenset(), self._no_offsets, None
+        )
+        self.instructions: list[Instruction] = []
+        self.pending: list[Piece] = []
+        self.stored: list[Stored] = []
+        self.acquisition = Acquisition(setup)
+        self.start_follows_member = False
+        self._slots: dict[int | str, Stored] = {}
+        self._selection: frozenset[int] | None = None
+        self._has_filtered = False
+        self._is_in_body = False
+        self._set_clock(0.0)
+
+    @property
+    def clock(self) -> float:
+        """The time in µs."""
+        return self._clock + self._clock_error
+
+    @property
+    def pending_length(self) -> float:
+        """The time that the pending propagator covers."""
+        return math.fsum(piece.length for piece in self.pending)
+
+    def play(self, event: events.Event) -> None:
+        """Check an event and take it in."""
+        match event:
+            case events.Delay() | events.Pulse() | events.ShapedPulse():
+                self._play_span(event)
+            case events.Acquire():
+                self._flush()
+                self.instructions.append(self.acquisition.single(event, self.clock))
+            case events.AcquireBlock():
+                self._acquire_block(event)
+            case events.Replay():
+                self._replay(event)
+            case events.EffectiveHamiltonian():
+                self._setup.hermitian(event.operator)
+                self._add(Span(event, self.clock, self.conditions, None))
+            case events.Reset():
+                self._reset(event.microseconds)
+            case events.Evolve():
+                self._flush()
+            case events.Filter():
+                self._filter(event)
+            case events.Store():
+                self._store(event)
+            case events.SetStart():
+                matrix = None if event.matrix is None else self._setup.matrix(event.matrix)
+                self.instructions.append(NewStart(matrix))
+                self.start_follows_member = matrix is None
+            case events.SetDetect():
+                self.acquisition.set_detect(self._setup.matrix(event.matrix))
+            case events.Select():
+                self._select(event.spins)
+            case _:
+                self.conditions = self._changed_conditions(event)
+
+    def trial(self, body: Iterable[events.Event]) -> Timeline:
+        """Return a copy that has begun an acquisition and played its body this far."""
+        twin = copy.copy(self)
+        twin.instructions = []
+        twin._flush()
+        twin._is_in_body = True
+        for event in body:
+            twin.play(event)
+        return twin
+
+    def finish(self) -> None:
+        """End the run."""
+        if self._setup.experiment.method.gcompute and not self.acquisition.block_count:
+            self.instructions = self.acquisition.gcompute_interval(self.instructions, self.pending)
+
+    def _set_clock(self, time: float) -> None:
+        self._clock, self._clock_error, self._pending_start = time, 0.0, time
+
+    def _add(self, piece: Piece) -> None:
+        self.pending.append(piece)
+        # A compensated sum keeps the rotor phase of late events equal to that of early ones.
+        later = self._clock + piece.length
+        self._clock_error += math.fsum((self._clock, piece.length, -later))
+        self._clock = later
+
+    def _flush(self) -> None:
+        if self.pending:
+            self.instructions.append(Advance(tuple(self.pending)))
+        self.pending = []
+        self._pending_start = self.clock
+        self._selection = None
+        self._has_filtered = False
+
+    def _reset(self, time: float) -> None:
+        self.pending = []
+        self._set_clock(time)
+        self._flush()
+        self.conditions = self.conditions._replace(inactive=frozenset(), offsets=self._no_offsets)
+        self.instructions.append(Restart())
+
+    def _play_span(self, event: events.Delay | events.Pulse | events.ShapedPulse) -> None:
+        fields = getattr(event, "rf", ()) or getattr(event, "shapes", ())
+        self._check_channels(field[0] for field in fields)
+        selection = None
+        if fields or isinstance(event, events.Pulse):
+            selection, self._selection = self._selection, None
+        if isinstance(event, events.Pulse) and event.is_ideal:
+            self._add(Rotation(event, selection))
+        elif event.microseconds:
+            self._add(Span(event, self.clock, self.conditions, selection))
+
+    def _check_channels(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._system.channels:
+                raise unknown("channel", str(name), self._system.channels)
+
+    def _select(self, spins: frozenset[int]) -> None:
+        count = len(self._system.nuclei)
+        for spin in spins - set(range(1, count + 1)):
+            raise InputError(f"there is no spin {spin} to select; the spins are 1 to {count}")
+        self._selection = spins
+
+    def _changed_conditions(self, event: events.Event) -> Conditions:
+        now = self.conditions
+        match event:
+            case events.MaxStep():
+                return now._replace(max_step=event.microseconds)
+            case events.Offset():
+                given = dict(event.hertz)
+                self._check_channels(given)
+                return now._replace(offsets=tuple(given.get(c, 0.0) for c in self._system.channels))
+            case events.Switch():
+                names = self._setup.interactions_named(event.names)
+                return now._replace(
+                    inactive=now.inactive - names if event.is_on else now.inactive | names
+                )
+            case events.RotorAngle():
+                if self._sample.outer_rotor:
+                    raise InputError("the rotor angle cannot be changed under double rotation")
+                return now._replace(
+                    angle=self._sample.rotor_angle if event.angle is None else event.angle,
+                    phase=now.phase if event.phase is None else event.phase,
+                )
+        raise InputError(f"unknown event {event!r}")
+
+    def _filter(self, event: events.Filter) -> None:
+        matrix = self._setup.matrix(event.matrix)
+        self._flush()
+        kept = np.abs(matrix) ** 2 >= 1e-8
+        self.instructions.append(Project(matrix) if event.is_projection else Mask(kept))
+        self._has_filtered = True
+
+    def _store(self, event: events.Store) -> None:
+        if self._has_filtered:
+            raise InputError(
+                "a propagator cannot be stored after a filter, which it would not hold; "
+                "acq, evolve or reset must come first"
+            )
+        slot, adjoint, angle = event.slot, event.is_adjoint, self.conditions.angle
+        if event.matrix is None:
+            start, length = self._pending_start, self.pending_length
+            stored = Stored(slot, tuple(self.pending), adjoint, start, length, angle)
+        else:
+            stored = Stored(slot, self._setup.matrix(event.matrix), adjoint, None, 0.0, angle)
+        self._slots[slot] = stored
+        self.stored.append(stored)
+
+    def _replay(self, event: events.Replay) -> None:
+        if event.count <= 0:
+            return
+        if event.slot not in self._slots:
+            filled = ", ".join(map(str, self._slots)) or "none"
+            raise InputError(f"no propagator is stored in slot {event.slot}; filled: {filled}")
+        if any(self.conditions.offsets) or self.conditions.inactive:
+            raise InputError(
+                f"the stored propagator {event.slot} cannot feel an offset or a turned-off "
+                "interaction; set the offsets to 0 and turn all on first"
+            )
+        piece = Repeat(self._slots[event.slot], event.count, self.conditions.angle)
+        if not self._is_in_body:
+            self._check_rotor(piece, self.clock)
+        self._add(piece)
+
+    def _check_rotor(self, piece: Repeat, time: float) -> None:
+        stored, period = piece.stored, self._setup.rotor_period
+        if stored.start is None or not period or not self._setup.checks_rotor_phase:
+            return
+        if abs(piece.angle - stored.angle) > 1e-9:
+            raise InputError(
+                f"the propagator {stored.slot} was stored at a rotor angle of {stored.angle:g} "
+                f"degrees and cannot be used at {piece.angle:g}"
+            )
+        # The mismatch grows evenly, so these three repetitions tell for all.
+        for repetition in sorted({0, min(1, piece.repetitions - 1), piece.repetitions - 1}):
+            now = time + repetition * stored.length
+            if abs(math.remainder(now - stored.start, period)) > STORED_TOLERANCE:
+                raise InputError(
+                    f"the propagator {stored.slot} starts at {stored.start:.9g} us and cannot be "
+                    f"used at {now:.9g} us: the difference must be a whole number of rotor "
+                    f"periods ({period:.9g} us)"
+                )
+
+    def _acquire_block(self, event: events.AcquireBlock) -> None:
+        self._flush()
+        start = self.clock
+        first, later = self._body_pass(event.body), self._body_pass(event.body)
+        instructions, length = self.acquisition.block(
+            event, Body(first, later, start, self._check_rotor)
+        )
+        self.instructions += instructions
+        self._set_clock(start + length)
+        self._flush()
+
+    def _body_pass(self, body: tuple[events.Event, ...]) -> Pieces:
+        self._is_in_body = True
+        try:
+            for event in body:
+                check_body_event(event)
+                self.play(event)
+            return tuple(self.pending)
+        finally:
+            self.pending, self._is_in_body = [], False

@@ -1,0 +1,140 @@
+"""Every hook of spinframe. Each docstring is the contract.
+
+All hooks work alike. They take no arguments and return a mapping from names to objects. The
+answers of all plugins are collected once, and a name given twice is an error, so the order of
+plugins never changes a result. A plugin should import heavy libraries only when its objects are
+used.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Mapping
+
+    import click
+
+    from spinframe.contracts.backend import Backend
+    from spinframe.contracts.executor import Executor
+    from spinframe.contracts.formats import Format
+    from spinframe.contracts.language import MethodWord, ParKeyword, TclCommand
+    from spinframe.contracts.optimiser import Optimiser
+    from spinframe.contracts.propagator import Propagator
+    from spinframe.model.distortion import Distortion
+    from spinframe.model.experiment import Experiment
+    from spinframe.model.interactions import InteractionType, TermsFunction
+    from spinframe.model.orientations import Orientations
+    from spinframe.model.spins import Species
+
+hookspec = pluggy.HookspecMarker("spinframe")
+hookimpl = pluggy.HookimplMarker("spinframe")
+
+
+@hookspec
+def spinframe_interactions() -> Mapping[str, TermsFunction | InteractionType]:
+    """Return interactions by keyword.
+
+    An interaction is a function that returns a `Term`, an `OperatorTerm` or a list of them, in
+    Hz. Its annotated parameters are its declaration:
+
+    - `Spin`: a spin, given by its number;
+    - `float` or `int`: a value. `Annotated[float, Value(...)]` renames it or allows ppm;
+    - `Euler`: the three values `alpha`, `beta` and `gamma`, in degrees;
+    - `Context`: not given by the user; the field, the options and the other interactions.
+
+    From that it gets its `spinsys` line, the constructor `spinframe.KEYWORD(...)`, argument
+    checks, the value names `KEYWORD_SPINS_VALUE`, `turnoff`, spinning, and every backend and
+    propagator. The function must be pure, and raises `InputError` for values that make no sense.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_propagators() -> Mapping[str, Callable[[Experiment], Propagator]]:
+    """Return, by name, functions that make a `Propagator` for an experiment.
+
+    `Method(propagator=NAME)` selects one. Its settings are in `experiment.options`.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_optimisers() -> Mapping[str, Optimiser]:
+    """Return optimisers by name. Each maximises a `Problem` and knows nothing of spins."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_distortions() -> Mapping[str, Callable[..., Distortion]]:
+    """Return constructors of distortions by name. Each is offered as `spinframe.NAME(...)`."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_backends() -> Mapping[str, Callable[[], Backend]]:
+    """Return, by name, functions that make a `Backend`.
+
+    The function raises `InputError`, saying what to install, where the backend cannot run.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_executors() -> Mapping[str, Executor]:
+    """Return executors by name. An executor decides where the chunks of an ensemble run."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_species() -> Mapping[str, Species]:
+    """Return kinds of spin by the name that `nuclei` and `channels` use."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_orientation_sets() -> Mapping[str, Callable[..., Orientations]]:
+    """Return, by name, functions that make a set of orientations.
+
+    A name that ends in `N`, such as `zcwN`, is a family: its function takes the size that stands
+    in place of the `N`. It serves the sizes that have no name of their own. Other functions take
+    no argument.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_formats() -> Mapping[str, Format]:
+    """Return file formats for signals, by name."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_par_keywords() -> Mapping[str, ParKeyword]:
+    """Return keywords of the `par` block. Those without `apply` are also `options` in Python."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_method_words() -> Mapping[str, MethodWord]:
+    """Return words for the `method` line of the `par` block."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_tcl_commands() -> Mapping[str, TclCommand]:
+    """Return commands for input files.
+
+    A command is called with the running `Script` and then one string for each Tcl word. Its
+    signature gives the number of words allowed. It returns None, a string, a number or a nested
+    list of them, and raises `InputError` for bad input.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_cli_commands() -> Mapping[str, Callable[[], click.Command]]:
+    """Return, by name, functions that make a subcommand of `spinframe`."""
+    raise NotImplementedError

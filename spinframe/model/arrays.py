@@ -1,0 +1,71 @@
+"""Arrays as parts of immutable, hashable records."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from spinframe.errors import InputError
+
+Array = NDArray[Any]
+
+
+def frozen(values: ArrayLike, what: str, *, ndim: int, dtype: DTypeLike = np.float64) -> Array:
+    """Return a read-only copy with finite elements and `ndim` axes, or refuse the values."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind == "c" and np.dtype(dtype).kind != "c":
+            raise InputError(f"{what} must be real, not complex")
+        array = np.array(given, dtype=dtype, order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of numbers, not {values!r:.60}") from None
+    if array.ndim != ndim:
+        raise InputError(f"{what} must have {ndim} axes, but its shape is {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite, but holds {array[~np.isfinite(array)][0]}")
+    array.flags.writeable = False
+    return array
+
+
+class Record:
+    """Base of frozen dataclasses that hold arrays; compares and hashes them by content.
+
+    Subclasses are declared with `@dataclass(frozen=True, eq=False)`.
+    """
+
+    def _set(self, **values: object) -> None:
+        """Store checked values from `__post_init__`."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _content(self) -> tuple[object, ...]:
+        return tuple(_hashable(getattr(self, field.name)) for field in fields(self))  # type: ignore[arg-type]
+
+    def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
+        return isinstance(other, Record) and (
+            type(other) is type(self) and self._content() == other._content()
+        )
+
+    def __hash__(self) -> int:
+        if "_hash" not in self.__dict__:
+            self.__dict__["_hash"] = hash(self._content())
+        return self.__dict__["_hash"]
+
+    def __getstate__(self) -> dict[str, object]:
+        # Hashes of strings differ between processes, so no cached value may travel.
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
+
+def _hashable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, dict):
+        return tuple((key, _hashable(item)) for key, item in sorted(value.items()))
+    if isinstance(value, list | tuple):
+        return tuple(_hashable(item) for item in value)
+    return value

@@ -1,0 +1,123 @@
+"""The events of a pulse sequence, as data. `sequence.py` has the functions that make them.
+
+Times here are in microseconds.
+"""
+
+from dataclasses import dataclass
+
+from spinframe.model.matrices import MatrixSpec
+from spinframe.model.shape import Shape
+
+
+class Event:
+    """One entry of a pulse sequence."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Delay(Event):
+    microseconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Pulse(Event):
+    microseconds: float
+    # Channel, amplitude in Hz, and phase in degrees.
+    rf: tuple[tuple[str, float, float], ...]
+    is_ideal: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ShapedPulse(Event):
+    microseconds: float
+    shapes: tuple[tuple[str, Shape], ...]
+    gradient: tuple[float, ...] | None = None
+    uses_three_points: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class EffectiveHamiltonian(Event):
+    microseconds: float
+    operator: MatrixSpec
+
+
+@dataclass(frozen=True, slots=True)
+class Offset(Event):
+    hertz: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Select(Event):
+    spins: frozenset[int]
+
+
+@dataclass(frozen=True, slots=True)
+class MaxStep(Event):
+    microseconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Switch(Event):
+    names: tuple[str, ...]
+    is_on: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RotorAngle(Event):
+    angle: float | None
+    phase: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Reset(Event):
+    microseconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Evolve(Event):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Filter(Event):
+    matrix: MatrixSpec
+    is_projection: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Store(Event):
+    slot: int | str
+    matrix: MatrixSpec | None
+    is_adjoint: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Replay(Event):
+    slot: int | str
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetStart(Event):
+    # None stands for the density matrix.
+    matrix: MatrixSpec | None
+
+
+@dataclass(frozen=True, slots=True)
+class SetDetect(Event):
+    matrix: MatrixSpec
+
+
+@dataclass(frozen=True, slots=True)
+class Acquire(Event):
+    phase: float
+    is_modulus: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class AcquireBlock(Event):
+    body: tuple[Event, ...]
+    points: int | None
+    dwell: float | None
+    phase: float

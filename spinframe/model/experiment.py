@@ -1,0 +1,170 @@
+"""An experiment: everything that decides a signal, and nothing about how it is computed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.model.arrays import Record
+from spinframe.model.distortion import Distortion
+from spinframe.model.events import Event
+from spinframe.model.interactions import Ppm
+from spinframe.model.matrices import Coherences, Matrix, MatrixLike, MatrixSpec, matrix_spec
+from spinframe.model.sample import Powder, crystal
+from spinframe.model.sequence import Events, flatten
+from spinframe.model.system import SpinSystem
+from spinframe.registry import registry
+
+if TYPE_CHECKING:
+    from spinframe.engine.run import Run
+
+AdaptiveSequence = Callable[["Run"], Events | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The choices of method that change the result.
+
+    `propagator` names a plugin. With `gcompute`, the body of the acquisition lasts one rotor
+    period over `gamma_angles`. With `domain="frequency"` the result is a stick spectrum, from
+    `points_per_cycle` samples of one period. With `mean_steps`, each time step uses the mean
+    Hamiltonian and not that at its start. Without `check_rotor_phase`, a stored propagator may be
+    replayed wherever the rotor is.
+    """
+
+    propagator: str = "exact"
+    gcompute: bool = False
+    domain: Literal["time", "frequency"] = "time"
+    points_per_cycle: int = 8
+    mean_steps: bool = False
+    check_rotor_phase: bool = True
+
+    def __post_init__(self) -> None:
+        if self.domain not in ("time", "frequency"):
+            raise unknown("domain", self.domain, ["time", "frequency"])
+        count = whole(self.points_per_cycle, "points_per_cycle", at_least=1)
+        object.__setattr__(self, "points_per_cycle", count)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Experiment(Record):
+    """A spin system, a sequence and a sample. It is immutable, and can be hashed and pickled.
+
+    `sequence` is a list of events, or a function of a `Run` if it depends on the member of the
+    ensemble. `sample` is by default one static crystallite with all angles zero.
+
+    A point is Tr(Dρ), or Tr(D†ρ) with `detect_adjoint`. `start` and `detect` are operators, or
+    lists of them that are paired one to one, or one to all. `conjugate="auto"` conjugates the
+    signal if the observed isotope has a positive magnetogyric ratio, so that a positive shift
+    always gives a positive frequency.
+
+    The signal has `rows` rows of `points` points; by default as many points as the sequence
+    samples. `spectral_width` and `indirect_width` are in Hz. `options` holds the settings of
+    plugins, under the names of their `par` keywords.
+    """
+
+    system: SpinSystem
+    sequence: tuple[Event, ...] | AdaptiveSequence
+    sample: Powder
+    start: tuple[MatrixSpec, ...]
+    detect: tuple[MatrixSpec, ...]
+    points: int | None
+    rows: int | None
+    spectral_width: float | None
+    indirect_width: float
+    conjugate: bool | Literal["auto"]
+    detect_adjoint: bool
+    distortions: tuple[Distortion, ...]
+    method: Method
+    options: dict[str, Any]
+
+    def __init__(
+        self,
+        system: SpinSystem,
+        sequence: Events | AdaptiveSequence,
+        sample: Powder | None = None,
+        *,
+        start: MatrixLike | Iterable[MatrixLike] = "Inz",
+        detect: MatrixLike | Iterable[MatrixLike] = "Inp",
+        points: int | None = None,
+        rows: int | None = None,
+        spectral_width: float | None = None,
+        indirect_width: float = 0.0,
+        conjugate: bool | Literal["auto"] = "auto",
+        detect_adjoint: bool = False,
+        distortions: Iterable[Distortion] = (),
+        method: Method | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if spectral_width is not None:
+            spectral_width = finite(spectral_width, "the spectral width", at_least=0)
+        self._set(
+            system=system,
+            sequence=sequence if callable(sequence) else flatten(sequence),
+            sample=crystal() if sample is None else sample,
+            start=_operators(start),
+            detect=_operators(detect),
+            points=None if points is None else whole(points, "points", at_least=1),
+            rows=None if rows is None else whole(rows, "rows", at_least=1),
+            spectral_width=spectral_width,
+            indirect_width=finite(indirect_width, "the indirect spectral width", at_least=0),
+            conjugate=conjugate,
+            detect_adjoint=bool(detect_adjoint),
+            distortions=tuple(distortions),
+            method=Method() if method is None else method,
+            options=dict(options or {}),
+        )
+        self._check()
+
+    @property
+    def signal_count(self) -> int:
+        """The number of pairs of start and detect operators."""
+        return max(len(self.start), len(self.detect))
+
+    def replace(self, **changes: Any) -> Experiment:
+        """Return a copy with some arguments changed."""
+        return replace(self, **changes)
+
+    def with_values(self, values: Mapping[str, float | Ppm]) -> Experiment:
+        """Return a copy with some values of the spin system, such as `shift_1_iso`, replaced."""
+        return self.replace(system=self.system.with_values(values))
+
+    def _check(self) -> None:
+        expected = [(self.system, SpinSystem), (self.sample, Powder), (self.method, Method)]
+        for value, kind in [*expected, *((each, Distortion) for each in self.distortions)]:
+            if not isinstance(value, kind):
+                raise InputError(f"expected a {kind.__name__}, not {value!r:.60}")
+        if self.conjugate not in (True, False, "auto"):
+            raise InputError(f"conjugate must be True, False or 'auto', not {self.conjugate!r}")
+        counts = {len(self.start), len(self.detect)}
+        if 0 in counts or len(counts - {1}) > 1:
+            raise InputError(
+                f"there are {len(self.start)} start operators and {len(self.detect)} detect "
+                "operators; give equally many, or one of either. (In a par block, spaces "
+                "separate operators: write I1x+I2x.)",
+                about="start_operator",
+            )
+        keywords = registry.provided("par_keywords")
+        allowed = [name for name, keyword in keywords.items() if keyword.apply is None]
+        for name in self.options.keys() - allowed:
+            raise unknown("option", name, allowed)
+
+    def __repr__(self) -> str:
+        events = "adaptive" if callable(self.sequence) else f"{len(self.sequence)} events"
+        sample = self.sample
+        motion = f"{sample.spin_rate:g} Hz" if sample.is_spinning else "static"
+        return f"<Experiment {self.system!r}, {events}, {sample.orientations!r}, {motion}>"
+
+
+def _operators(given: Any) -> tuple[MatrixSpec, ...]:
+    def is_one_matrix(item: Any) -> bool:
+        return isinstance(item, str | Matrix | Coherences) or getattr(item, "ndim", 0) == 2
+
+    if is_one_matrix(given) or not isinstance(given, Iterable):
+        return (matrix_spec(given),)
+    items = list(given)
+    if all(map(is_one_matrix, items)):
+        return tuple(map(matrix_spec, items))
+    return (matrix_spec(items),)

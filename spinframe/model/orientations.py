@@ -1,0 +1,79 @@
+"""Sets of crystallite orientations, by name or given outright."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinframe.errors import InputError, unknown
+from spinframe.model.arrays import Array, Record, frozen
+from spinframe.registry import registry
+
+_LARGEST_GENERATED_SET = 10**7
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Orientations(Record):
+    """Euler angles from the crystal to the rotor, in degrees, and weights.
+
+    `angles` has one row (alpha, beta) or (alpha, beta, gamma) for each crystallite. Weights are
+    used as given; by default they are equal and sum to 1.
+    """
+
+    angles: Array
+    weights: Array
+
+    def __init__(self, angles: ArrayLike, weights: ArrayLike | None = None) -> None:
+        rows = frozen(np.atleast_2d(angles), "the angles of the orientations", ndim=2)
+        if rows.shape[1] not in (2, 3) or not len(rows):
+            raise InputError(f"orientations are rows of 2 or 3 angles, not of shape {rows.shape}")
+        shares = np.full(len(rows), 1 / len(rows)) if weights is None else weights
+        self._set(
+            angles=frozen(np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))), "angles", ndim=2),
+            weights=frozen(shares, "the weights of the orientations", ndim=1),
+        )
+        if len(self.weights) != len(rows):
+            raise InputError(f"there are {len(rows)} orientations but {len(self.weights)} weights")
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, rows: slice) -> Orientations:
+        return Orientations(self.angles[rows], self.weights[rows])
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} orientations>"
+
+
+def is_built_in(name: str) -> bool:
+    """Tell whether a plugin has a set of exactly this name."""
+    return name in registry.provided("orientation_sets") and not name.endswith("N")
+
+
+def is_generated(name: str) -> bool:
+    """Tell whether the name is that of a family and a size, such as `zcw500`."""
+    return _family_and_size(name) is not None
+
+
+def orientations(name: str) -> Orientations:
+    """Return a set by its name, such as "zcw232" or "rep168". Any size of these two will do."""
+    provided = registry.provided("orientation_sets")
+    if is_built_in(name):
+        return provided[name]()
+    found = _family_and_size(name)
+    if found is None:
+        raise unknown("orientation set", name, provided)
+    family, size = found
+    if not 1 <= size <= _LARGEST_GENERATED_SET:
+        raise InputError(f"the size of '{name}' must be from 1 to {_LARGEST_GENERATED_SET}")
+    return provided[family](size)
+
+
+def _family_and_size(name: str) -> tuple[str, int] | None:
+    match = re.fullmatch(r"(\D+)([0-9]{1,18})", name)
+    if match and f"{match[1]}N" in registry.provided("orientation_sets"):
+        return f"{match[1]}N", int(match[2])
+    return None

@@ -1,0 +1,154 @@
+"""The sample: its orientations, how it spins, and what else is averaged over."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinframe.errors import InputError, finite, whole
+from spinframe.model.arrays import Array, Record, frozen
+from spinframe.model.interactions import Ppm
+from spinframe.model.orientations import Orientations
+from spinframe.model.orientations import orientations as named_orientations
+from spinframe.model.system import split_value_name
+
+MAGIC_ANGLE = math.degrees(math.acos(1 / math.sqrt(3)))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Distribution(Record):
+    """Weighted rows of values to average over.
+
+        Distribution({"shift_1_iso": [-200, 0, 200]}, weights=[0.25, 0.5, 0.25])
+
+    A column with a value name replaces that value of the spin system. Any other column is a
+    variable for an adaptive sequence. Weights are used as given; by default they sum to 1.
+    """
+
+    columns: dict[str, tuple[float | Ppm, ...]]
+    weights: Array
+
+    def __init__(
+        self, columns: Mapping[str, Iterable[float | Ppm]], weights: ArrayLike | None = None
+    ) -> None:
+        checked = {
+            name: tuple(v if isinstance(v, Ppm) else finite(v, name) for v in column)
+            for name, column in columns.items()
+        }
+        if weights is None:
+            count = max(map(len, checked.values()), default=1)
+            weights = np.ones(count) / max(count, 1)
+        self._set(columns=checked, weights=frozen(weights, "the weights", ndim=1))
+        if not len(self.weights):
+            raise InputError("a distribution needs at least one row")
+        for name, column in checked.items():
+            if not split_value_name(name) and any(isinstance(value, Ppm) for value in column):
+                raise InputError(f"{name} is no value of a shift, so it cannot be given in ppm")
+            if len(column) != len(self.weights):
+                raise InputError(f"{name} has {len(column)} rows, not {len(self.weights)}")
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, rows: slice) -> "Distribution":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Distribution(columns, self.weights[rows])
+
+
+@dataclass(frozen=True)
+class Rotor:
+    """A rotation at `rate` Hz about an axis that is tilted by `angle` degrees."""
+
+    rate: float
+    angle: float
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Powder(Record):
+    """Crystallites, static or spinning.
+
+    `orientations` is a name such as "zcw232", or `Orientations`. `spin_rate` is in Hz.
+    `rotor_angle` is the magic angle if the sample spins, and 0 if not. `gamma_angles` rotor phases
+    are averaged, and `gamma_zero` degrees are added to each. With `outer_rotor`, the rotor sits in
+    a second one, and `rotor_angle` is the angle between the two.
+
+    `z_slices` cuts the sample along z, from -1 to 1, for gradients. `z_profile` has rows of z and
+    the field offset there, in Hz for protons.
+    """
+
+    orientations: Orientations
+    spin_rate: float
+    rotor_angle: float
+    gamma_angles: int
+    gamma_zero: float
+    outer_rotor: Rotor | None
+    distribution: Distribution | None
+    z_slices: int
+    z_profile: Array | None
+
+    def __init__(
+        self,
+        orientations: str | Orientations,
+        *,
+        spin_rate: float = 0.0,
+        rotor_angle: float | None = None,
+        gamma_angles: int = 1,
+        gamma_zero: float = 0.0,
+        outer_rotor: Rotor | None = None,
+        distribution: Distribution | None = None,
+        z_slices: int = 1,
+        z_profile: ArrayLike | None = None,
+    ) -> None:
+        if isinstance(orientations, str):
+            orientations = named_orientations(orientations)
+        if not isinstance(orientations, Orientations):
+            raise InputError(f"expected a name or Orientations, not {orientations!r:.60}")
+        rate = finite(spin_rate, "spin_rate", at_least=0)
+        if rotor_angle is None:
+            rotor_angle = MAGIC_ANGLE if rate else 0.0
+        if outer_rotor is not None:
+            outer_rotor = Rotor(
+                finite(outer_rotor.rate, "the outer rotor's rate", at_least=0),
+                finite(outer_rotor.angle, "the outer rotor's angle"),
+            )
+        self._set(
+            orientations=orientations,
+            spin_rate=rate,
+            rotor_angle=finite(rotor_angle, "rotor_angle"),
+            gamma_angles=whole(gamma_angles, "gamma_angles", at_least=1),
+            gamma_zero=finite(gamma_zero, "gamma_zero"),
+            outer_rotor=outer_rotor,
+            distribution=distribution,
+            z_slices=whole(z_slices, "z_slices", at_least=1),
+            z_profile=None if z_profile is None else _checked_profile(z_profile),
+        )
+        if self.gamma_angles > 1 and not rate:
+            raise InputError(
+                f"gamma_angles must be 1 for a static sample, not {self.gamma_angles}",
+                about="gamma_angles",
+            )
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        """The rate of each rotor in Hz, the inner one first."""
+        return (self.spin_rate, self.outer_rotor.rate) if self.outer_rotor else (self.spin_rate,)
+
+    @property
+    def is_spinning(self) -> bool:
+        """Whether any rotor turns."""
+        return any(self.rates)
+
+
+def crystal(alpha: float = 0.0, beta: float = 0.0, gamma: float = 0.0, **settings: Any) -> Powder:
+    """Return a sample of one crystallite. `settings` are those of `Powder`."""
+    return Powder(Orientations([[alpha, beta, gamma]]), **settings)
+
+
+def _checked_profile(rows: ArrayLike) -> Array:
+    profile = frozen(rows, "the z profile", ndim=2)
+    if profile.shape[1] != 2 or not len(profile) or np.any(np.diff(profile[:, 0]) <= 0):
+        raise InputError("the z profile must be pairs of z and offset, with z rising")
+    return profile

@@ -1,0 +1,49 @@
+"""The shape of a pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinframe.errors import InputError
+from spinframe.model.arrays import Array, Record, frozen
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Shape(Record):
+    """Elements of equal length, each an amplitude in Hz and a phase in degrees.
+
+    A shape has no duration. Amplitudes may be negative, and phases are not wrapped. One number
+    for either serves all elements.
+    """
+
+    amplitude: Array
+    phase: Array
+
+    def __init__(self, amplitude: ArrayLike, phase: ArrayLike = 0.0) -> None:
+        amplitudes = frozen(np.atleast_1d(amplitude), "the amplitude of a shape", ndim=1)
+        phases = frozen(np.atleast_1d(phase), "the phase of a shape", ndim=1)
+        lengths = {len(amplitudes), len(phases)}
+        if 0 in lengths:
+            raise InputError("a shape needs at least one element")
+        if len(lengths - {1}) > 1:
+            raise InputError(f"a shape has {len(amplitudes)} amplitudes but {len(phases)} phases")
+        self._set(
+            amplitude=np.broadcast_to(amplitudes, max(lengths)),
+            phase=np.broadcast_to(phases, max(lengths)),
+        )
+
+    @property
+    def values(self) -> Array:
+        """The elements as complex numbers x + iy in Hz."""
+        return self.amplitude * unit_phasor(self.phase)
+
+    def __len__(self) -> int:
+        return len(self.amplitude)
+
+
+def unit_phasor(degrees: ArrayLike) -> Array:
+    """Return exp(i phase), exact at multiples of 90 degrees."""
+    quarter_turns = np.round(np.divide(degrees, 90))
+    exact = np.array([1, 1j, -1, -1j])[(quarter_turns % 4).astype(int)]
+    return exact * np.exp(1j * np.radians(degrees - 90 * quarter_turns))

@@ -1,0 +1,211 @@
+"""The spin system: spins, interactions, rf channels and the field."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinframe.errors import InputError, finite, unknown
+from spinframe.model.arrays import Array, Record
+from spinframe.model.expressions import parse_operator
+from spinframe.model.interactions import Interaction, Ppm, declaration
+from spinframe.model.matrices import Coherences, Matrix, MatrixLike, coherence_matrix, matrix_spec
+from spinframe.model.spins import PROTON_GAMMA, Species, Spin, species
+from spinframe.registry import registry
+
+DEFAULT_PROTON_FREQUENCY = 400e6
+# One complex matrix of this size takes 4 GB.
+LARGEST_DIMENSION = 2**14
+_VALUE_NAME = re.compile(r"([A-Za-z]\w*?)((?:_\d+)+)_([A-Za-z]\w*)")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class SpinSystem(Record):
+    """Spins, numbered from 1, and their interactions.
+
+        SpinSystem(["1H", "13C"], [dipole(1, 2, b=-21.5e3)], proton_frequency=600e6)
+
+    `channels` are the isotopes that pulses can reach; by default all. The field is given as
+    `proton_frequency` in Hz or `magnetic_field` in tesla. Values in ppm need one of them; other
+    field-dependent terms take 400 MHz if there is none.
+    """
+
+    nuclei: tuple[Species, ...]
+    interactions: tuple[Interaction, ...]
+    channels: tuple[str, ...]
+    proton_frequency: float | None
+
+    def __init__(
+        self,
+        nuclei: Iterable[str | Species],
+        interactions: Iterable[Interaction] = (),
+        channels: Iterable[str] | None = None,
+        *,
+        proton_frequency: float | None = None,
+        magnetic_field: float | None = None,
+    ) -> None:
+        kinds = _kinds(nuclei)
+        self._set(
+            nuclei=kinds,
+            interactions=tuple(interactions),
+            channels=_channels(channels, kinds),
+            proton_frequency=_proton_frequency(proton_frequency, magnetic_field),
+        )
+        self._check_interactions()
+
+    @cached_property
+    def spins(self) -> tuple[Spin, ...]:
+        """The spins, with their operators and Larmor frequencies."""
+        field = DEFAULT_PROTON_FREQUENCY if self.proton_frequency is None else self.proton_frequency
+        return tuple(
+            Spin(number, kind, -field * kind.relative_gamma)
+            for number, kind in enumerate(self.nuclei, start=1)
+        )
+
+    @cached_property
+    def sizes(self) -> tuple[int, ...]:
+        """The number of states of each spin."""
+        return tuple(spin.size for spin in self.spins)
+
+    @property
+    def dimension(self) -> int:
+        """The number of states of the whole system."""
+        return math.prod(self.sizes)
+
+    @cached_property
+    def projections(self) -> Array:
+        """The quantum numbers m, indexed [spin, state]. The last spin changes fastest."""
+        grids = np.meshgrid(*(spin.projections for spin in self.spins), indexing="ij")
+        return np.reshape(grids, (len(self.spins), -1))
+
+    @property
+    def values(self) -> dict[str, float | Ppm]:
+        """Every value of every interaction by its name, such as `shift_1_iso`."""
+        return {
+            f"{interaction.label}_{field}": value
+            for interaction in self.interactions
+            for field, value in interaction.values
+        }
+
+    def with_values(self, values: Mapping[str, float | Ppm]) -> SpinSystem:
+        """Return a copy with some values replaced. A pair may be named in either order."""
+        interactions = list(self.interactions)
+        for name, value in values.items():
+            index, field = self.locate(name)
+            interactions[index] = interactions[index].with_value(field, value)
+        return SpinSystem(
+            self.nuclei, interactions, self.channels, proton_frequency=self.proton_frequency
+        )
+
+    def locate(self, name: str) -> tuple[int, str]:
+        """Return the index of the interaction and the field that a value name stands for."""
+        if parts := split_value_name(name):
+            keyword, spins, field = parts
+            wanted = declaration(keyword).name_for(spins)
+            for index, interaction in enumerate(self.interactions):
+                if interaction.name == wanted and field in dict(interaction.values):
+                    return index, field
+        raise unknown("value name", name, self.values)
+
+    def in_hertz(self, value: Ppm, spin: int) -> float:
+        """Convert a shift of the spin with this number from ppm to Hz."""
+        if self.proton_frequency is None:
+            raise InputError("a value in ppm needs proton_frequency or magnetic_field")
+        return value.value * 1e-6 * abs(self.spins[spin - 1].larmor)
+
+    def matrix(self, operator: MatrixLike) -> Array:
+        """Return the matrix of an expression such as "I1x*I2z", of `coherences`, or of an array."""
+        spec = matrix_spec(operator)
+        if isinstance(spec, Coherences):
+            return coherence_matrix(spec, self.projections)
+        if not isinstance(spec, Matrix):
+            if spec.startswith("equil"):
+                spec = "+".join(f"{s.species.relative_gamma!r}*I{s.number}z" for s in self.spins)
+            return parse_operator(spec, self.spins).matrix(self.sizes)
+        if spec.elements.shape != (self.dimension,) * 2:
+            raise InputError(
+                f"the spin system needs a {self.dimension} x {self.dimension} matrix, "
+                f"not {spec.elements.shape[0]} x {spec.elements.shape[1]}"
+            )
+        return spec.elements
+
+    def _check_interactions(self) -> None:
+        seen: dict[str, Interaction] = {}
+        for interaction in self.interactions:
+            if not isinstance(interaction, Interaction):
+                raise InputError(f"expected an interaction such as shift(...), not {interaction!r}")
+            fault = ""
+            outside = [spin for spin in interaction.spins if not 1 <= spin <= len(self.nuclei)]
+            if outside:
+                fault = f"there is no spin {outside[0]}; the spins are 1 to {len(self.nuclei)}"
+            elif interaction.name in seen:
+                fault = f"these spins have '{seen[interaction.name]}' already"
+            if fault:
+                raise InputError(f"{interaction}: {fault}", about=interaction.label)
+            seen[interaction.name] = interaction
+
+    def __repr__(self) -> str:
+        nuclei = " ".join(kind.name for kind in self.nuclei)
+        return f"<SpinSystem {nuclei}: {', '.join(map(str, self.interactions)) or 'uncoupled'}>"
+
+
+def split_value_name(name: str) -> tuple[str, tuple[int, ...], str] | None:
+    """Return keyword, spins and field, if the name has the form of an interaction's value."""
+    match = _VALUE_NAME.fullmatch(name)
+    if not match or match[1] not in registry.provided("interactions"):
+        return None
+    return match[1], tuple(map(int, match[2].split("_")[1:])), match[3]
+
+
+def _kinds(nuclei: Iterable[str | Species]) -> tuple[Species, ...]:
+    try:
+        kinds = tuple(map(species, nuclei.split() if isinstance(nuclei, str) else nuclei))
+    except InputError as error:
+        raise InputError(error.message, about="nuclei") from None
+    if not kinds:
+        raise InputError("a spin system needs at least one spin in nuclei", about="nuclei")
+    dimension = math.prod(round(2 * kind.s + 1) for kind in kinds)
+    if dimension > LARGEST_DIMENSION:
+        raise InputError(
+            f"{len(kinds)} spins have {dimension} states; the limit is {LARGEST_DIMENSION}, "
+            "where one matrix takes 4 GB",
+            about="nuclei",
+        )
+    return kinds
+
+
+def _channels(channels: Iterable[str] | None, kinds: tuple[Species, ...]) -> tuple[str, ...]:
+    present = tuple(dict.fromkeys(kind.name for kind in kinds))
+    if channels is None:
+        return present
+    names = tuple(channels.split() if isinstance(channels, str) else channels)
+    for name in names:
+        if name not in present:
+            raise InputError(
+                f"the channel {name} has no spin; nuclei holds {' '.join(present)}",
+                about="channels",
+            )
+        if names.count(name) > 1:
+            raise InputError(f"the channel {name} is given twice", about="channels")
+    return names
+
+
+def _proton_frequency(frequency: float | None, tesla: float | None) -> float | None:
+    if tesla is not None:
+        if frequency is not None:
+            raise InputError("give proton_frequency or magnetic_field, not both")
+        return finite(tesla, "magnetic_field") * PROTON_GAMMA / (2 * math.pi)
+    if frequency is None:
+        return None
+    if 0 < abs(finite(frequency, "proton_frequency")) <= 10000:
+        raise InputError(
+            f"proton_frequency is in Hz and must be above 10000, not {frequency:g}; "
+            "400 MHz is 400e6",
+            about="proton_frequency",
+        )
+    return float(frequency)

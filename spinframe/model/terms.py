@@ -1,0 +1,159 @@
+"""What an interaction returns: tensors, and operators with coefficients that depend on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe.errors import InputError, finite
+from spinframe.model.arrays import Array
+from spinframe.model.operators import Operator
+from spinframe.model.spins import Spin
+
+# A coupling below this, in Hz, is absent.
+NEGLIGIBLE = 1e-8
+
+
+class Euler(NamedTuple):
+    """Euler angles (z, y, z) in degrees."""
+
+    alpha: float = 0.0
+    beta: float = 0.0
+    gamma: float = 0.0
+
+
+NO_ROTATION = Euler()
+
+
+def principal_values(iso: float, aniso: float, eta: float = 0.0) -> tuple[float, float, float]:
+    """Return xx, yy and zz from the isotropic value, zz - iso, and the asymmetry."""
+    return iso - aniso * (1 + eta) / 2, iso - aniso * (1 - eta) / 2, iso + aniso
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """A symmetric tensor: its principal values in Hz, and the angles from there to the crystal."""
+
+    principal: tuple[float, float, float]
+    euler: tuple[float, float, float] = NO_ROTATION
+
+    def __post_init__(self) -> None:
+        for name in ("principal", "euler"):
+            values = tuple(finite(value, name) for value in getattr(self, name))
+            if len(values) != 3:
+                raise InputError(f"{name} must be three numbers, not {len(values)}")
+            object.__setattr__(self, name, values)
+
+    @property
+    def iso(self) -> float:
+        """The isotropic value; 0 where it is only the rounding error of the principal values."""
+        mean = sum(self.principal) / 3
+        return 0.0 if abs(mean) < 1e-15 * max(map(abs, self.principal)) else mean
+
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether the three principal values are equal."""
+        return max(self.principal) - min(self.principal) < NEGLIGIBLE
+
+
+class LabTensor(NamedTuple):
+    """The traceless part T of a tensor in the laboratory frame, in Hz, as arrays over a batch.
+
+    t0 = T_zz, t1 = T_xz - i T_yz, and t2 = (T_xx - T_yy)/2 - i T_xy.
+    """
+
+    t0: Array
+    t1: Array
+    t2: Array
+
+
+@dataclass(frozen=True)
+class OperatorTerm:
+    """A Hermitian operator times a real coefficient in Hz.
+
+    The coefficient is a number, or a function of one `LabTensor` for each of `tensors`. The
+    function must be a polynomial, of degree 6 at most, in their elements and the conjugates.
+    """
+
+    operator: Operator
+    coefficient: float | Callable[..., Array]
+    tensors: tuple[Tensor, ...] = ()
+
+
+@dataclass(frozen=True)
+class Term:
+    """A tensor T in Hz between two spins, I·T·S, or with `second=None` to the field, I·T·e_z.
+
+    The two spins may be the same one. Only the part that survives in the rotating frame is kept.
+    """
+
+    first: Spin
+    second: Spin | None
+    principal: tuple[float, float, float]
+    euler: tuple[float, float, float] = NO_ROTATION
+
+    @property
+    def tensor(self) -> Tensor:
+        """The tensor T."""
+        return Tensor(self.principal, self.euler)
+
+    def expand(self) -> list[OperatorTerm]:
+        """Return the same as operators with coefficients."""
+        tensor = self.tensor
+        isotropic, anisotropic = _secular_operators(self.first, self.second)
+        terms = []
+        if abs(tensor.iso) >= NEGLIGIBLE and isotropic is not None:
+            terms.append(OperatorTerm(isotropic, tensor.iso))
+        if not tensor.is_isotropic:
+            terms += [OperatorTerm(operator, part, (tensor,)) for operator, part in anisotropic]
+        return terms
+
+
+_Element = Callable[[LabTensor], Array]
+_ELEMENTS: tuple[_Element, ...] = (
+    lambda lab: lab.t0,
+    lambda lab: lab.t1.real,
+    lambda lab: -lab.t1.imag,
+    lambda lab: lab.t2.real,
+    lambda lab: -lab.t2.imag,
+)
+
+
+@lru_cache(maxsize=1024)
+def _secular_operators(
+    first: Spin, second: Spin | None
+) -> tuple[Operator | None, list[tuple[Operator, _Element]]]:
+    """Return what multiplies the isotropic value, and what multiplies each of `_ELEMENTS`."""
+    ix, iy, iz = first.x, first.y, first.z
+    if second is None:
+        spins = [first]
+        sx, sy, sz = Operator.identity(0), Operator.identity(0), Operator.identity(1)
+    else:
+        spins = sorted({first, second}, key=lambda spin: spin.number)
+        sx, sy, sz = second.x, second.y, second.z
+    scalar = ix @ sx + iy @ sy + iz @ sz
+    operators = [
+        (3 * iz @ sz - scalar) / 2,
+        ix @ sz + iz @ sx,
+        iy @ sz + iz @ sy,
+        ix @ sx - iy @ sy,
+        ix @ sy + iy @ sx,
+    ]
+    secular = [_secular_part(operator, spins) for operator in operators]
+    kept = [(operator, part) for operator, part in zip(secular, _ELEMENTS, strict=True) if operator]
+    return _secular_part(scalar, spins), kept
+
+
+def _secular_part(operator: Operator, spins: list[Spin]) -> Operator | None:
+    """Return the part that conserves the total m of each species, or None if nothing does."""
+    support, matrix = operator.merged()
+    for kind in {spin.species for spin in spins}:
+        total = sum((spin.z * (spin.species == kind) for spin in spins), Operator({}))
+        m = total.merged()[1].diagonal()
+        matrix = np.where(m[:, None] == m, matrix, 0)
+    matrix = np.where(np.abs(matrix) > 1e-13, matrix, 0)
+    return Operator({support: matrix}) if matrix.any() else None

@@ -1,0 +1,1 @@
+"""The built-in distortions of the rf field."""

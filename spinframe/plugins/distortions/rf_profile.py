@@ -1,0 +1,106 @@
+"""An inhomogeneous rf field, as weighted scale factors."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import spinframe as sf
+
+
+@sf.hookimpl
+def spinframe_distortions() -> dict[str, Callable[..., sf.Distortion]]:
+    return {"rf_profile": rf_profile}
+
+
+@sf.hookimpl
+def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
+    return {"rfprof_file": sf.ParKeyword("words", _with_profile)}
+
+
+@dataclass(frozen=True)
+class RfProfile(sf.Distortion):
+    """Rows of scale factors, for all channels or for each of the first few, and their shares."""
+
+    scales: tuple[tuple[float, ...], ...]
+    shares: tuple[float, ...]
+    scales_all_channels: bool
+
+    @property
+    def weights(self) -> sf.Array:
+        return np.array(self.shares)
+
+    def apply(self, waveform: sf.Waveform) -> sf.Array:
+        return waveform.values[:, None] * self._factors(waveform)
+
+    def pull_back(self, waveform: sf.Waveform, gradient: sf.Array) -> sf.Array:
+        return np.sum(gradient * self._factors(waveform), axis=1)
+
+    def _factors(self, waveform: sf.Waveform) -> sf.Array:
+        """Return the factors, indexed [variant, 1, channel]."""
+        count = len(waveform.channels)
+        given = np.array(self.scales)[:, :count]
+        factors = np.ones((len(given), count))
+        factors[:, : count if self.scales_all_channels else given.shape[1]] = given
+        return factors[:, None]
+
+
+def rf_profile(
+    scales: ArrayLike | str | os.PathLike[str], weights: ArrayLike | None = None
+) -> RfProfile:
+    """Average over rf scale factors: `rf_profile([0.9, 1.0, 1.05], weights=[1, 4, 2])`.
+
+    A list of numbers scales every channel. A list of rows scales each channel by its column, and
+    leaves channels beyond the last column as they are. The weights are normalised. `scales` may
+    also be the name of an rf profile file.
+    """
+    if isinstance(scales, str | os.PathLike):
+        if weights is not None:
+            raise sf.InputError("an rf profile file has its own weights")
+        return _read(scales)
+    try:
+        table = np.array(scales, dtype=float)
+        shares = np.ones(len(table)) if weights is None else np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise sf.InputError(f"an rf profile takes lists of numbers, not {scales!r:.60}") from None
+    if table.ndim > 2 or not table.size or shares.shape != table.shape[:1]:
+        raise sf.InputError(
+            f"an rf profile needs one weight for each row of scales, not {shares.shape} for "
+            f"{table.shape}"
+        )
+    if not (
+        np.isfinite(table).all() and np.isfinite(shares).all() and shares.all() and shares.sum()
+    ):
+        raise sf.InputError("the values of an rf profile must be finite, and no weight may be 0")
+    rows = tuple(map(tuple, table.reshape(len(table), -1).tolist()))
+    return RfProfile(rows, tuple((shares / shares.sum()).tolist()), table.ndim == 1)
+
+
+def _read(path: str | os.PathLike[str]) -> RfProfile:
+    rows, columns, *numbers = [*sf.read_numbers(path), 0.0, 0.0]
+    needed = int(rows * (columns + 1))
+    try:
+        if not (rows.is_integer() and columns.is_integer() and min(rows, columns) >= 1):
+            raise sf.InputError(
+                "an rf profile starts with its numbers of rows and of scale columns"
+            )
+        if len(numbers) - 2 < needed:
+            raise sf.InputError(
+                f"{rows:g} rows of {columns:g} scales and a weight take {needed} numbers, "
+                f"but there are {len(numbers) - 2}"
+            )
+        table = np.reshape(numbers[:needed], (int(rows), -1))
+        return rf_profile(table[:, :-1], table[:, -1])
+    except sf.InputError as error:
+        raise sf.InputError(error.message, location=os.fspath(path)) from None
+
+
+def _with_profile(
+    experiment: sf.Experiment, words: tuple[str, ...], script: sf.Script
+) -> sf.Experiment:
+    if words in ((), ("none",)):
+        return experiment
+    profile = _read(script.input_path(" ".join(words), ".rf"))
+    return experiment.replace(distortions=(*experiment.distortions, profile))

@@ -1,0 +1,57 @@
+"""The quadrupole coupling, to third order in the rotating frame."""
+
+from typing import Annotated, Any
+
+import spinframe as sf
+
+
+@sf.hookimpl
+def spinframe_interactions() -> dict[str, Any]:
+    return {"quadrupole": quadrupole}
+
+
+def quadrupole(
+    spin: sf.Spin,
+    order: int,
+    cq: Annotated[float, sf.Value(name="aniso")],
+    eta: float = 0.0,
+    euler: sf.Euler = sf.NO_ROTATION,
+) -> list[sf.Term | sf.OperatorTerm]:
+    """The quadrupole coupling, H = I·T·I / (2I(2I - 1)), where T has the anisotropy C_Q in Hz.
+
+    `order` is 1, 2 or 3: how far perturbation theory about the Zeeman term is taken.
+    """
+    if spin.s < 1:
+        raise sf.InputError(f"a quadrupole coupling needs I >= 1, but {spin} has I = 1/2")
+    if order > 3:
+        raise sf.InputError(f"the order must be 1, 2 or 3, not {order}")
+    aniso = cq / (2 * spin.s * (2 * spin.s - 1))
+    first = sf.Term(spin, spin, sf.principal_values(0, aniso, eta), euler)
+    if order < 2 or first.tensor.is_isotropic:
+        return [first]
+    if not spin.larmor:
+        raise sf.InputError(f"order {order} needs a magnetic field, but proton_frequency is 0")
+    third = _third_order(spin, first.tensor) if order == 3 else []
+    return [first, *_second_order(spin, first.tensor), *third]
+
+
+def _second_order(spin: sf.Spin, tensor: sf.Tensor) -> list[sf.OperatorTerm]:
+    z, k, scale = spin.z, spin.s * (spin.s + 1), 1 / (2 * spin.larmor)
+    double = z @ (2 * k - 2 * z**2 - 1)
+    single = z @ (4 * k - 8 * z**2 - 1)
+    return [
+        sf.OperatorTerm(double, lambda q: scale * abs(q.t2) ** 2, (tensor,)),
+        sf.OperatorTerm(single, lambda q: -scale * abs(q.t1) ** 2, (tensor,)),
+    ]
+
+
+def _third_order(spin: sf.Spin, tensor: sf.Tensor) -> list[sf.OperatorTerm]:
+    z2, z4, k, scale = spin.z**2, spin.z**4, spin.s * (spin.s + 1), spin.larmor**-2
+    single = 20 * z4 + 7 * z2 - k * (12 * z2 + 1)
+    double = 5 * z4 + 7 * z2 - k * (6 * z2 + 2) + k**2
+    mixed = 30 * z4 + 15 * z2 - k * (24 * z2 + 3) + 2 * k**2
+    return [
+        sf.OperatorTerm(single, lambda q: -0.75 * scale * q.t0 * abs(q.t1) ** 2, (tensor,)),
+        sf.OperatorTerm(double, lambda q: 0.75 * scale * q.t0 * abs(q.t2) ** 2, (tensor,)),
+        sf.OperatorTerm(mixed, lambda q: 0.5 * scale * (q.t1**2 * q.t2.conj()).real, (tensor,)),
+    ]

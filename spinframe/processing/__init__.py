@@ -1,0 +1,1 @@
+"""Functions from a signal to a signal."""

@@ -1,0 +1,1 @@
+"""The SIMPSON input language, on a real Tcl interpreter."""

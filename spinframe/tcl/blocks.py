@@ -1,0 +1,100 @@
+"""The lines of the `spinsys` and `par` blocks, and the names in their expressions."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from spinframe.errors import InputError
+from spinframe.tcl.script import RunningScript
+from spinframe.tcl.sources import Place, ScriptError
+
+_CLOSERS = {"{": "}", "[": "]", '"': '"'}
+_NUMBER = r"0[xXbBoO][0-9a-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_VARIABLE = r"\$(?:\{[^}]*\}|[\w:]+(?:\([^)]*\))?)"
+_TOKEN = re.compile(
+    rf"(?P<value>{_NUMBER}|{_VARIABLE})(?P<ppm>p\b)?|[A-Za-z_]\w*\s*\(|(?P<name>[A-Za-z_]\w*)|.",
+    re.DOTALL,
+)
+_WORD_OPERATORS = ("eq", "ne", "in", "ni")
+
+
+def lines_of(block: str) -> Iterator[tuple[str, Place]]:
+    """Yield each line without its comment. A line goes on while a brace is open."""
+    position = 0
+    while position < len(block):
+        start = position
+        while position < len(block) and block[position] != "\n":
+            starts_word = position == start or block[position - 1].isspace()
+            if (starts_word and block[position] == "#") or block.startswith(";#", position):
+                break
+            is_group = block[position] in "{[" or (starts_word and block[position] == '"')
+            position = _end_of_group(block, position) if is_group else position + 1
+        line = block[start:position].strip()
+        position = (block + "\n").index("\n", position) + 1
+        if line:
+            yield line, Place(block, line)
+
+
+def _end_of_group(text: str, start: int) -> int:
+    """Return the offset after the brace, bracket or quote that closes the one at `start`."""
+    opener, depth = text[start], 1
+    for position in range(start + 1, len(text)):
+        if text[position - 1] == "\\":
+            continue
+        depth += -1 if text[position] == _CLOSERS[opener] else text[position] == opener
+        if not depth:
+            return position + 1
+    return start + 1
+
+
+def substituted(
+    expression: str,
+    value_of: Callable[[str], str | None],
+    unknown_name: Callable[[str], InputError],
+    ppm_in_hertz: Callable[[], float] | None = None,
+) -> str:
+    """Return a Tcl expression with its bare names and its ppm numbers replaced by values."""
+    parts = []
+    position = 0
+    while position < len(expression):
+        if expression[position] in _CLOSERS:
+            end = _end_of_group(expression, position)
+            parts.append(expression[position:end])
+            position = end
+            continue
+        token = _TOKEN.match(expression, position)
+        assert token is not None
+        position, text = token.end(), token[0]
+        if token["ppm"]:
+            if ppm_in_hertz is None:
+                raise InputError(f"'{text}' is in ppm, which only iso and aniso of a shift may be")
+            text = f"({token['value']}*{ppm_in_hertz()!r})"
+        elif token["name"]:
+            value = value_of(text)
+            if value is None and not (text in _WORD_OPERATORS and "".join(parts).strip()):
+                raise unknown_name(text)
+            text = text if value is None else value
+        parts.append(text)
+    return "".join(parts)
+
+
+def value_of_expression(script: RunningScript, expression: str, written: str) -> str:
+    """Evaluate an expression at the global level; `written` is how the user wrote it."""
+    try:
+        return script.call("expr", expression)
+    except ScriptError as error:
+        raise InputError(f"cannot evaluate '{written}': {error.message.splitlines()[0]}") from None
+
+
+@contextmanager
+def blamed_on(script: RunningScript, place: Place | None) -> Iterator[None]:
+    """Give the errors inside the `with` block the line that they come from."""
+    try:
+        yield
+    except ScriptError:
+        raise
+    except InputError as error:
+        location = script.sources.of_place(place) if place else ""
+        if not location:
+            raise
+        raise ScriptError(str(error), location=location) from None

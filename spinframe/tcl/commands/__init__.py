@@ -1,0 +1,1 @@
+"""The built-in commands of the input language. Each module is a plugin."""

@@ -1,0 +1,53 @@
+"""The commands for field gradients along z."""
+
+from spinframe.contracts.language import Handles, TclCommand
+from spinframe.errors import InputError, whole
+from spinframe.files import numbers_in, read_rows
+from spinframe.hookspecs import hookimpl
+from spinframe.model import sequence
+from spinframe.tcl.commands.events import pulse_shaped, time_of
+from spinframe.tcl.script import RunningScript
+
+
+@hookimpl
+def spinframe_tcl_commands() -> dict[str, TclCommand]:
+    commands = [zgrad_pulse_shaped, pulse_and_zgrad_shaped, zgrad_shape_create, load_zgrad]
+    return {command.__name__: command for command in [*commands, zgrad2list, free_zgrad]}
+
+
+def _gradients() -> Handles[tuple[float, ...]]:
+    return Handles("gradient shape", first=0)
+
+
+def zgrad_pulse_shaped(script: RunningScript, duration: str, gradient: str) -> None:
+    values = script.state(_gradients)[gradient]
+    script.play(sequence.shaped_pulse(time_of(script, duration), {}, gradient=values))
+
+
+def pulse_and_zgrad_shaped(
+    script: RunningScript, duration: str, gradient: str, *shapes: str
+) -> None:
+    pulse_shaped(script, duration, *shapes, gradient=script.state(_gradients)[gradient])
+
+
+def zgrad_shape_create(script: RunningScript, length: str, expression: str = "0") -> int:
+    count = whole(script.number(length, "the length"), "the length", at_least=1)
+    quoted = script.call("list", expression)
+    texts = (script.evaluate(f"set i {index}.0; expr {quoted}") for index in range(1, count + 1))
+    return script.state(_gradients).add(tuple(script.number(text, "a gradient") for text in texts))
+
+
+def load_zgrad(script: RunningScript, file: str) -> int:
+    rows = read_rows(script.input_path(file))
+    if not rows:
+        raise InputError(f"'{file}' holds no values")
+    values = tuple(numbers_in(words[:1], place)[0] for place, words in rows)
+    return script.state(_gradients).add(values)
+
+
+def zgrad2list(script: RunningScript, gradient: str) -> tuple[float, ...]:
+    return script.state(_gradients)[gradient]
+
+
+def free_zgrad(script: RunningScript, gradient: str) -> None:
+    del script.state(_gradients)[gradient]

@@ -1,0 +1,254 @@
+"""A Tcl interpreter whose extra commands are Python functions."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spinframe.contracts.language import TclCommand
+from spinframe.errors import InputError, nearest, whole
+from spinframe.files import read_text
+from spinframe.tcl.sources import ScriptError, Source, Sources
+from spinframe.tcl.unsupported import COMMANDS_TO_COME, not_yet
+
+_NO_TKINTER = """input files need Python's tkinter module, which holds Tcl; no display is needed.
+Debian, Ubuntu: sudo apt install python3-tk      Fedora: sudo dnf install python3-tkinter
+Homebrew: brew install python-tk                 conda: conda install tk
+Windows: run the Python installer again and tick "tcl/tk and IDLE"
+The Python API works without it"""
+
+# A Python command cannot raise a Tcl error itself, so a procedure returns what it is told to.
+_PRELUDE = r"""
+namespace eval ::spinframe {
+    proc define {names} {
+        foreach name $names {
+            proc ::$name args "
+                lassign \[::spinframe::call [list $name] {*}\$args\] options value
+                return -options \$options \$value"
+        }
+    }
+    proc close_files {} {
+        foreach channel [chan names] {
+            if {$channel in {stdout stderr}} {
+                catch {flush $channel}
+            } elseif {$channel ne "stdin"} {
+                close $channel
+            }
+        }
+    }
+    variable sourced {}
+    proc note_source {command _} {variable sourced; lappend sourced [lindex $command end]}
+}
+trace add execution source enter ::spinframe::note_source
+catch {fconfigure stdout -buffering none}
+"""
+
+
+class Interpreter:
+    """Evaluates Tcl, and turns its errors into `ScriptError` with a file and a line."""
+
+    def __init__(self, source: Source) -> None:
+        self._tcl, self._tcl_error = _new_tcl()
+        self.sources = Sources(source)
+        self._commands: dict[str, TclCommand] = {}
+        # An exception that must end the script, whatever `catch` it runs into.
+        self._fatal: BaseException | None = None
+        self._depth = 0
+        self._tcl.createcommand("::spinframe::call", self._dispatch)
+        self._tcl.eval(_PRELUDE)
+
+    def define(self, commands: Mapping[str, TclCommand]) -> None:
+        """Make Tcl commands of functions that take this interpreter and then the words."""
+        self._commands |= commands
+        self.call("::spinframe::define", tuple(commands))
+
+    def call(self, *words: Any) -> str:
+        """Call one command at the global level."""
+        return self._guarded(self._tcl.call, *map(_to_tcl, words))
+
+    def evaluate(self, code: str) -> str:
+        """Run code in the scope of the running command's caller."""
+        self._tcl.globalsetvar("::spinframe::code", code)
+        return self._guarded(self._tcl.eval, "uplevel 1 $::spinframe::code")
+
+    def evaluate_file(self, text: str) -> None:
+        """Run the text of the input file at the global level."""
+        self.call("info", "script", self.sources.main.name)
+        status = self.call("catch", text, "::spinframe::message", "::spinframe::options")
+        if status == "1":
+            options = self.dictionary(self.call("set", "::spinframe::options"))
+            message = self.call("set", "::spinframe::message")
+            line = int(options["-errorline"])
+            raise self._located(message, options["-errorinfo"], options["-errorcode"], line)
+        if status not in ("0", "2"):
+            raise ScriptError("break or continue outside a loop", location=self.sources.main.name)
+
+    def revive(self) -> None:
+        """Let the interpreter work again after an exception has ended the script."""
+        self._fatal = None
+
+    def close_files(self) -> None:
+        """Flush and close every channel that the script left open."""
+        self.revive()
+        self.call("::spinframe::close_files")
+
+    def close(self) -> None:
+        """Free the interpreter. Tcl insists that the thread which made it does this."""
+        self._tcl.deletecommand("::spinframe::call")
+        del self._tcl
+
+    def split(self, word: str) -> tuple[str, ...]:
+        """Return the elements of a Tcl list."""
+        try:
+            return self._tcl.splitlist(word)
+        except self._tcl_error as error:
+            raise InputError(f"'{word:.80}' is not a list: {error}") from None
+
+    def dictionary(self, word: str) -> dict[str, str]:
+        """Return a Tcl list of keys and values."""
+        items = self.split(word)
+        return dict(zip(items[::2], items[1::2], strict=True))
+
+    def number(self, word: str, what: str) -> float:
+        """Return a word as a finite number."""
+        try:
+            value = self._tcl.getdouble(word)
+        except (self._tcl_error, ValueError):
+            raise InputError(f"{what} must be a number, not '{word:.80}'") from None
+        if not math.isfinite(value):
+            raise InputError(f"{what} must be a finite number, not '{word}'")
+        return value
+
+    def integer(self, word: str, what: str) -> int:
+        """Return a word as a whole number."""
+        return whole(self.number(word, what), what)
+
+    def boolean(self, word: str, what: str) -> bool:
+        """Return a word as true or false."""
+        try:
+            return self._tcl.getboolean(word)
+        except (self._tcl_error, ValueError):
+            raise InputError(f"{what} must be true or false (1 or 0), not '{word}'") from None
+
+    def print(self, text: str) -> None:
+        """Write a line through Tcl, so that it stays in order with the script's own output."""
+        self.call("puts", "stdout", text)
+
+    def _guarded(self, function: Callable[..., str], *arguments: Any) -> str:
+        if self._fatal is not None:
+            raise self._fatal
+        self._depth += 1
+        try:
+            result, failure = function(*arguments), None
+        except self._tcl_error as error:
+            result, failure = "", str(error)
+        finally:
+            self._depth -= 1
+        if self._fatal is not None:
+            if not self._depth:
+                self._cancel_quietly("")
+            raise self._fatal
+        if failure is not None:
+            trace, code = (self._tcl.globalgetvar(name) for name in ("errorInfo", "errorCode"))
+            raise self._located(failure, trace, code, None)
+        return result
+
+    def _located(self, message: str, trace: str, code: str, top_line: int | None) -> ScriptError:
+        match self.split(code):
+            case ("SPINFRAME", location) if location:
+                return ScriptError(message, location=location)
+            case ("TCL", "LOOKUP", "COMMAND", name):
+                message = self._unknown_command(name)
+        names = dict.fromkeys(self.split(self._tcl.globalgetvar("::spinframe::sourced")))
+        self.sources.others = [partial(_source, name) for name in names if Path(name).is_file()]
+        return ScriptError(message, location=self.sources.of_error(trace, self._body_of, top_line))
+
+    def _unknown_command(self, name: str) -> str:
+        if name in COMMANDS_TO_COME:
+            return not_yet(name, COMMANDS_TO_COME).message
+        guess = nearest(name, self.split(self._tcl.call("info", "commands")))
+        return f"unknown command '{name}'" + (f"; did you mean '{guess}'?" if guess else "")
+
+    def _body_of(self, procedure: str) -> str:
+        try:
+            return self._tcl.call("info", "body", procedure)
+        except self._tcl_error:
+            return ""
+
+    def _dispatch(self, name: str, *words: str) -> tuple[tuple[Any, ...], Any]:
+        """Run a command for Tcl; return the options and the value of `return`."""
+        try:
+            if self._fatal is not None:
+                raise self._fatal
+            command = self._commands[name]
+            least, most, usage = _arity(command)
+            if not least <= len(words) <= most:
+                raise InputError(f"wrong number of arguments ({len(words)}); usage: {name} {usage}")
+            return (), _to_tcl(command(self, *words))
+        except ScriptError as error:
+            return ("-code", "error", "-errorcode", ("SPINFRAME", error.location)), error.message
+        except InputError as error:
+            return ("-code", "error", "-errorcode", ("SPINFRAME", "")), f"{name}: {error}"
+        except BaseException as error:
+            self._fatal = error
+            self._cancel_quietly("interp cancel -unwind")
+            return ("-code", "error"), "stopped"
+
+    def _cancel_quietly(self, code: str) -> None:
+        """Start the unwinding of the script, or with no code, let Tcl finish with it."""
+        try:
+            self._tcl.eval(code or "set ::spinframe::code {}")
+        except self._tcl_error:
+            return
+
+
+def _new_tcl() -> tuple[Any, type[Exception]]:
+    try:
+        import tkinter
+    except ImportError:
+        raise InputError(_NO_TKINTER) from None
+    try:
+        tcl = tkinter.Tcl().tk
+    except tkinter.TclError as error:
+        raise InputError(
+            f"Tcl does not start; check the variable TCL_LIBRARY. It says: {str(error).strip()}"
+        ) from None
+    tcl.wantobjects(0)
+    return tcl, tkinter.TclError
+
+
+def _source(name: str) -> Source:
+    return Source(name, read_text(name))
+
+
+@cache
+def _arity(command: TclCommand) -> tuple[int, float, str]:
+    """Return the fewest and the most words that a command takes, and how to write them."""
+    least, most, usage = 0, 0.0, []
+    for parameter in list(inspect.signature(command).parameters.values())[1:]:
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            most = math.inf
+            usage.append(f"?{parameter.name} ...?")
+        elif parameter.kind is not parameter.KEYWORD_ONLY:
+            is_needed = parameter.default is parameter.empty
+            least, most = least + is_needed, most + 1
+            usage.append(parameter.name if is_needed else f"?{parameter.name}?")
+    return least, most, " ".join(usage)
+
+
+def _to_tcl(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, np.ndarray | np.generic):
+        return _to_tcl(value.tolist())
+    if isinstance(value, complex):
+        return value.real, value.imag
+    if isinstance(value, Iterable):
+        return tuple(map(_to_tcl, value))
+    return int(value) if isinstance(value, bool) else value

@@ -1,0 +1,138 @@
+"""Running an input file, or loading its experiment."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from spinframe.engine.recording import recorded
+from spinframe.engine.simulate import Progress, simulate
+from spinframe.errors import InputError
+from spinframe.files import PathLike, read_text
+from spinframe.model.experiment import Experiment
+from spinframe.model.signal import Signal
+from spinframe.registry import registry
+from spinframe.tcl.parameters import Parameters
+from spinframe.tcl.reports import PROGRESS
+from spinframe.tcl.script import Disk, RunningScript
+from spinframe.tcl.sources import ScriptError, Source
+from spinframe.version import __version__
+
+
+class _Exit(BaseException):
+    """The script called `exit`."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+class _Loaded(BaseException):
+    """The script reached its first `fsimpson`."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+
+
+def run_file(
+    path: PathLike,
+    arguments: Iterable[str] = (),
+    *,
+    on_save: Callable[[Signal, Path], None] | None = None,
+    **resources: Any,
+) -> int:
+    """Run an input file as `spinframe run` does, and return the status of its `exit`, or 0.
+
+    `resources` are the `backend`, `kernels`, `workers`, `executor` and `progress` of `simulate`.
+    `on_save` is called with each signal that the script saves, and the file.
+    """
+
+    def compute(script: RunningScript, experiment: Experiment) -> Signal:
+        if resources.get("progress") is None and PROGRESS in Parameters(script).flags("verbose"):
+            return simulate(experiment, **resources | {"progress": _printed_progress(script)})
+        return simulate(experiment, **resources)
+
+    text = read_text(path)
+    script = RunningScript(Source(os.fspath(path), text), Disk(), compute, on_save)
+    try:
+        _read(script, text, arguments)
+        if resources.get("workers") is None:
+            resources["workers"] = max(0, Parameters(script).get("num_cores", 0)) or None
+        if script.call("info", "procs", "main"):
+            _call_main(script)
+        else:
+            script.print(f"{script.sources.main.name} defines no procedure main, so that is all.")
+    except _Exit as stop:
+        return stop.status
+    finally:
+        try:
+            script.close_files()
+        finally:
+            script.close()
+    return 0
+
+
+def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
+    """Return the experiment of an input file's first `fsimpson`, overrides included.
+
+    The script runs up to that call. What it writes goes to a scratch folder, and the programs
+    that it would start are skipped, so no file of yours changes.
+    """
+    from spinframe.tcl.sandbox import Sandbox
+
+    def stop(script: RunningScript, experiment: Experiment) -> Signal:
+        raise _Loaded(recorded(experiment))
+
+    text = read_text(path)
+    sandbox = Sandbox(Path(path).parent)
+    script = RunningScript(Source(os.fspath(path), text), sandbox, stop)
+    is_still_needed = False
+    try:
+        sandbox.install(script)
+        _read(script, text, arguments)
+        if script.call("info", "procs", "main"):
+            _call_main(script)
+    except _Loaded as loaded:
+        is_still_needed = callable(loaded.experiment.sequence)
+        return loaded.experiment
+    except _Exit:
+        pass
+    finally:
+        script.revive()
+        if not is_still_needed:
+            script.close_files()
+            script.close()
+            sandbox.remove()
+    raise InputError("the script ends without calling fsimpson", location=os.fspath(path))
+
+
+def _read(script: RunningScript, text: str, arguments: Iterable[str]) -> None:
+    name = script.sources.main.name
+    words = [name, *map(str, arguments)]
+    script.define({**registry.provided("tcl_commands"), "exit": _exit})
+    variables = {"argv0": name, "argv": words, "argc": len(words)}
+    for variable, value in {
+        **variables,
+        "simpson_version": f"6.0 (spinframe {__version__})",
+    }.items():
+        script.call("set", f"::{variable}", value)
+    try:
+        script.evaluate_file(text)
+        script.call("set", "::par(name)", Path(name).stem)
+    except ScriptError as error:
+        raise ScriptError(error.message, location=error.location or name) from None
+
+
+def _call_main(script: RunningScript) -> None:
+    try:
+        script.call("main")
+    except ScriptError as error:
+        location = error.location or script.sources.main.name
+        raise ScriptError(error.message, location=location) from None
+
+
+def _exit(script: RunningScript, status: str = "0") -> None:
+    raise _Exit(script.integer(status, "the status"))
+
+
+def _printed_progress(script: RunningScript) -> Progress:
+    return lambda done, total: script.print(f"{done} of {total} members done")

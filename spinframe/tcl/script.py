@@ -1,0 +1,100 @@
+"""A running input file: the interpreter, and what its commands share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from spinframe.contracts.language import Handles
+from spinframe.engine.run import Run
+from spinframe.errors import InputError
+from spinframe.model.experiment import Experiment
+from spinframe.model.matrices import Matrix
+from spinframe.model.sequence import Events
+from spinframe.model.shape import Shape
+from spinframe.model.signal import Signal
+from spinframe.tcl.interpreter import Interpreter
+from spinframe.tcl.sources import Place, Source
+
+Thing = TypeVar("Thing")
+
+
+class Disk:
+    """Where a script's file names lead."""
+
+    def to_read(self, name: str) -> Path:
+        """Return the file that reading this name opens."""
+        return Path(name).expanduser() if name.startswith("~/") else Path(name)
+
+    def to_write(self, name: str) -> Path:
+        """Return the file that writing this name changes."""
+        return self.to_read(name)
+
+
+@dataclass
+class SequenceState:
+    """What the commands of one call of `pulseq` remember."""
+
+    run: Run
+    matrices: dict[int, Matrix] = field(default_factory=dict)
+    last_rf: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+class RunningScript(Interpreter):
+    """The `Script` that commands are given."""
+
+    def __init__(
+        self,
+        source: Source,
+        disk: Disk,
+        simulate: Callable[["RunningScript", Experiment], Signal],
+        on_save: Callable[[Signal, Path], None] | None = None,
+    ) -> None:
+        super().__init__(source)
+        self.signals: Handles[Signal] = Handles("data set", first=1)
+        self.shapes: Handles[Shape] = Handles("shape", first=0)
+        self.simulate = simulate
+        # Where each keyword of `par` and each element of `spinsys` was written.
+        self.places: dict[str, Place] = {}
+        self.current_sequence: SequenceState | None = None
+        self._disk = disk
+        self._on_save = on_save
+        self._states: dict[Callable[[], Any], Any] = {}
+
+    @property
+    def sequence(self) -> SequenceState:
+        """The running pulse sequence."""
+        if self.current_sequence is None:
+            raise InputError("it works only inside the pulse sequence, which fsimpson calls")
+        return self.current_sequence
+
+    def array(self, name: str) -> dict[str, str]:
+        """Return a global array."""
+        return self.dictionary(self.call("array", "get", f"::{name}"))
+
+    def play(self, events: Events) -> None:
+        self.sequence.run.play(events)
+
+    def is_random(self) -> None:
+        if self.current_sequence is not None:
+            self.current_sequence.run.is_random()
+
+    def input_path(self, name: str, *suffixes: str) -> Path:
+        for suffix in ("", *suffixes):
+            path = self._disk.to_read(name + suffix)
+            if path.exists() and not path.is_dir():
+                return path
+        tried = "".join(f" or '{name}{suffix}'" for suffix in suffixes)
+        raise InputError(f"there is no file '{name}'{tried}")
+
+    def output_path(self, name: str) -> Path:
+        return self._disk.to_write(name)
+
+    def saved(self, signal: Signal, name: str) -> None:
+        if self._on_save is not None:
+            self._on_save(signal, self.output_path(name))
+
+    def state(self, make: Callable[[], Thing]) -> Thing:
+        if make not in self._states:
+            self._states[make] = make()
+        return self._states[make]

@@ -1,0 +1,91 @@
+"""Finding the file and line of a piece of Tcl text."""
+
+import bisect
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from spinframe.errors import InputError
+
+_CONTINUATION = re.compile(r"(?<!\\)\\\n[ \t]*")
+_FAILED_COMMAND = re.compile(r'\n    (?:while executing|invoked from within)\n"([^\n]*)')
+_FRAME = re.compile(r'\n    \((procedure|file) "([^\n]*)" line (\d+)\)')
+
+
+class ScriptError(InputError):
+    """An error whose `location` is a line of the input file."""
+
+
+class Source:
+    """The text of a file, with continued lines joined as Tcl joins them inside braces."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self.name = name
+        self.text = _CONTINUATION.sub(" ", text)
+        self._line_starts = [0]
+        shortened = 0
+        for match in re.finditer(rf"{_CONTINUATION.pattern}|\n", text):
+            shortened += len(match[0]) - 1
+            self._line_starts.append(match.end() - shortened)
+
+    def start_of_line(self, line: int) -> int:
+        """Return the offset at which a line of the file begins."""
+        return self._line_starts[min(line, len(self._line_starts)) - 1]
+
+    def location(self, offset: int) -> str:
+        """Return "file:line" for an offset."""
+        return f"{self.name}:{bisect.bisect_right(self._line_starts, offset)}"
+
+
+class Place(NamedTuple):
+    """A line of a block such as `par`, which is looked for only if there is an error."""
+
+    block: str
+    line: str
+
+
+class Sources:
+    """The input file, and the files that it sources."""
+
+    def __init__(self, main: Source) -> None:
+        self.main = main
+        self.others: list[Callable[[], Source]] = []
+
+    def of_place(self, place: Place) -> str:
+        """Return "file:line" for a line of a block, or "" if the script made the text up."""
+        whole_line = re.compile(rf"(?:^|[{{\"])[ \t]*({re.escape(place.line)})", re.MULTILINE)
+        for source in self._all():
+            if match := whole_line.search(source.text, max(0, source.text.find(place.block) - 1)):
+                return source.location(match.start(1))
+        return ""
+
+    def of_error(self, trace: str, body_of: Callable[[str], str], top_line: int | None) -> str:
+        """Return "file:line" from Tcl's trace of an error, or "" if it holds no known place."""
+        for frame in _FRAME.finditer(trace):
+            kind, name, line = frame[1], frame[2], int(frame[3])
+            for source in self._all():
+                if kind == "file" and source.name == name:
+                    return _refined(source, source.start_of_line(line), trace)
+                if kind == "procedure" and (start := _body_start(source, name, body_of(name))):
+                    for _ in range(line - 1):
+                        start = source.text.find("\n", start) + 1
+                    return _refined(source, start, trace)
+        if top_line is None:
+            return ""
+        return _refined(self.main, self.main.start_of_line(top_line), trace)
+
+    def _all(self) -> list[Source]:
+        return [self.main, *(read() for read in self.others)]
+
+
+def _body_start(source: Source, name: str, body: str) -> int | None:
+    definition = re.search(rf"proc\s+\S*{re.escape(name.split('::')[-1])}\s", source.text)
+    start = source.text.find(body, definition.start()) if definition and body else -1
+    return start if start >= 0 else None
+
+
+def _refined(source: Source, start: int, trace: str) -> str:
+    """Move from the line of an outer command, such as a loop, to the one that failed."""
+    command = _FAILED_COMMAND.search(trace)
+    text = command[1].removesuffix('"').removesuffix("...") if command else ""
+    return source.location(max(start, source.text.find(text, start)))
