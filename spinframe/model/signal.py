@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Domain = Literal["time", "frequency", "index"]
+
+_ORDERS = (
+    ["direct"],
+    ["indirect", "direct"],
+    ["operator", "direct"],
+    ["operator", "indirect", "direct"],
+)
 
 
 @dataclass(frozen=True)
@@ -43,12 +52,19 @@ class Axis:
     @property
     def values(self) -> Array:
         """The time or the frequency of each point. Frequency rises with the index."""
-        index = np.arange(self.size)
+        return self.at(np.arange(self.size))
+
+    def at(self, index: Any) -> Any:
+        """Return the time or the frequency at an index, or at an array of them."""
         if not self.unit:
             return index
         if self.domain == "time":
             return index / self.width
         return self.reference + self.width * (index / self.size - 0.5)
+
+    def replace(self, **changes: Any) -> Axis:
+        """Return a copy with other values of some fields."""
+        return dataclasses.replace(self, **changes)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -57,17 +73,76 @@ class Signal:
 
     The last axis is "direct". Before it stands "indirect" in a 2D experiment, and before that
     "operator" where there are several start or detect operators.
+
+    `indirect` is always there. Where the data have no such axis its size is 0, and it only keeps
+    the settings, as SIMP files do. To give them, list an indirect axis of size 0 among `axes`.
     """
 
     data: Array
     axes: tuple[Axis, ...]
+    indirect: Axis
 
     def __init__(self, data: ArrayLike, axes: Iterable[Axis]) -> None:
+        given = tuple(axes)
+        names = [axis.name for axis in given]
+        if names not in _ORDERS:
+            raise InputError(
+                "the axes must be 'operator' (optional), 'indirect' (optional) and 'direct', "
+                f"in this order, not {names}"
+            )
+        indirect = next((axis for axis in given if axis.name == "indirect"), Axis("indirect", 0))
+        kept = tuple(axis for axis in given if axis.size or axis is not indirect)
         object.__setattr__(self, "data", np.asarray(data, dtype=complex))
-        object.__setattr__(self, "axes", tuple(axes))
-        sizes = tuple(axis.size for axis in self.axes)
+        object.__setattr__(self, "axes", kept)
+        object.__setattr__(self, "indirect", indirect)
+        sizes = tuple(axis.size for axis in kept)
         if self.data.shape != sizes:
             raise InputError(f"the data have the shape {self.data.shape}, but the axes {sizes}")
+        if not self.data.size:
+            raise InputError("a signal needs at least one point")
+
+    @classmethod
+    def from_points(
+        cls, points: ArrayLike, direct: Axis, indirect: Axis | None = None, count: int = 1
+    ) -> Signal:
+        """Return a signal with a copy of `points`: row after row, for `count` operators in turn."""
+        axes = [direct] if indirect is None else [indirect, direct]
+        if count != 1:
+            axes.insert(0, Axis("operator", count, "index"))
+        data = np.array(points, dtype=complex, order="C")
+        shape = [axis.size for axis in axes if axis.size or axis is not indirect]
+        if data.size != math.prod(shape):
+            sizes = " x ".join(map(str, shape))
+            raise InputError(f"there are {data.size} points, but the axes need {sizes}")
+        return cls(data.reshape(shape), axes)
+
+    @property
+    def direct(self) -> Axis:
+        """The last axis, along which a row runs."""
+        return self.axes[-1]
+
+    @property
+    def count(self) -> int:
+        """The number of signals held: the size of the operator axis, or 1."""
+        return self.axes[0].size if self.axes[0].name == "operator" else 1
+
+    @property
+    def is_2d(self) -> bool:
+        """Whether there is more than one row."""
+        return self.indirect.size > 1
+
+    def replace(
+        self,
+        data: ArrayLike | None = None,
+        *,
+        direct: Axis | None = None,
+        indirect: Axis | None = None,
+    ) -> Signal:
+        """Return a copy with other points, in storage order, or with other axes."""
+        points = self.data if data is None else data
+        return self.from_points(
+            points, direct or self.direct, indirect or self.indirect, self.count
+        )
 
     def axis(self, name: str) -> Axis | None:
         """Return the axis with this name, or None."""

@@ -1,0 +1,51 @@
+"""Columns of text, for plotting programs and spreadsheets."""
+
+import numpy as np
+
+from spinframe import Array, Format, InputError, Signal, hookimpl
+
+
+@hookimpl
+def spinframe_formats() -> dict[str, Format]:
+    return {"xreim": Format(encode=_encode_xreim), "xyreim": Format(encode=_encode_xyreim)}
+
+
+def rows_of(signal: Signal) -> Array:
+    """Return the points as a matrix of rows, for a format that holds one signal."""
+    if signal.count > 1:
+        raise InputError(
+            f"this format holds one signal, not {signal.count}; split them first (fsplit)"
+        )
+    return signal.data.reshape(-1, signal.direct.size)
+
+
+def row_positions(signal: Signal) -> Array:
+    """Return the time or frequency of each row, for a format that needs a 2D signal."""
+    if not signal.is_2d:
+        raise InputError("this format is for 2D data, but the signal has one row")
+    if not signal.indirect.width:
+        raise InputError("this format needs the indirect spectral width (sw1), but it is 0")
+    # These formats know one domain for both axes.
+    return signal.indirect.replace(domain=signal.direct.domain).values
+
+
+def _encode_xreim(signal: Signal, name: str) -> bytes:
+    points = rows_of(signal).ravel()
+    # In 2D the axis runs on through the rows.
+    positions = signal.direct.at(np.arange(points.size))
+    return _lines(positions, points.real, points.imag).encode()
+
+
+def _encode_xyreim(signal: Signal, name: str) -> bytes:
+    positions = signal.direct.values
+    blocks = (
+        _lines(np.full(len(row), height), positions, row.real, row.imag) + "\n"
+        for height, row in zip(row_positions(signal), rows_of(signal), strict=True)
+    )
+    return "".join(blocks).encode()
+
+
+def _lines(*columns: Array) -> str:
+    line = " ".join(["%.9g"] * len(columns)) + "\n"
+    # Adding zero turns -0 into 0.
+    return line * len(columns[0]) % tuple((np.column_stack(columns) + 0.0).ravel().tolist())

@@ -1,0 +1,138 @@
+"""SIMP, the format of SIMPSON: a header of KEY=value lines, then the points as text or packed."""
+
+import math
+import re
+from functools import partial
+
+import numpy as np
+
+from spinframe import Array, Axis, Format, InputError, Signal, hookimpl, warn
+from spinframe.plugins.formats.packing import pack, unpack
+
+_FIRST_LINE = re.compile(rb"(\xef\xbb\xbf)?\s*SIMP[ \t]*[\r\n]")
+_DATA_LINE = re.compile(r"^[ \t]*DATA[ \t]*$", re.MULTILINE)
+
+
+@hookimpl
+def spinframe_formats() -> dict[str, Format]:
+    return {
+        "simp": Format(
+            encode=partial(_encode_text, digits=9),
+            decode=_decode,
+            recognise=lambda contents: _FIRST_LINE.match(contents) is not None,
+            suffixes=("",),
+        ),
+        "simp_double": Format(encode=partial(_encode_text, digits=17, header_digits=17)),
+        "simp_packed": Format(encode=_encode_packed),
+    }
+
+
+def _encode_text(signal: Signal, name: str, *, digits: int, header_digits: int = 12) -> bytes:
+    lines = f"%.{digits}g %.{digits}g\n" * signal.data.size % tuple(_parts(signal).tolist())
+    return f"{_header(signal, header_digits)}DATA\n{lines}END\n".encode()
+
+
+def _encode_packed(signal: Signal, name: str) -> bytes:
+    return f"{_header(signal, 12)}FORMAT=BINARY\nDATA\n{pack(_parts(signal))}END\n".encode()
+
+
+def _parts(signal: Signal) -> Array:
+    # Adding zero turns -0 into 0.
+    return (signal.data.ravel() + 0.0).view(float)
+
+
+def _header(signal: Signal, digits: int) -> str:
+    direct, indirect = signal.direct, signal.indirect
+    optional = {
+        "REF": direct.reference,
+        "NI": indirect.size,
+        "SW1": indirect.width,
+        "REF1": indirect.reference,
+        "SFRQ": direct.carrier / 1e6,
+        "SFRQ1": indirect.carrier / 1e6,
+        "NELEM": signal.count if signal.count != 1 else 0,
+    }
+    values = {"NP": direct.size, "SW": direct.width}
+    values |= {key: value for key, value in optional.items() if value}
+    lines = "".join(f"{key}={value:.{digits}g}\n" for key, value in values.items())
+    return f"SIMP\n{lines}TYPE={'SPE' if direct.domain == 'frequency' else 'FID'}\n"
+
+
+def _decode(contents: bytes, name: str) -> Signal:
+    text = contents.decode("utf-8-sig", errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return _signal(text)
+    except InputError as error:
+        raise InputError(f"cannot read '{name}': {error.message}") from None
+
+
+def _signal(text: str) -> Signal:
+    start = _DATA_LINE.search(text)
+    if start is None:
+        raise InputError("there is no line DATA after the header")
+    pairs = (line.partition("=") for line in text[: start.start()].split("\n"))
+    header = {key.strip(): value.strip() for key, _, value in pairs}
+    for key in ("NP", "SW"):
+        if key not in header:
+            raise InputError(f"the header lacks {key}")
+    direct = Axis(
+        "direct",
+        _size(header, "NP", least=1),
+        "frequency" if _word(header, "TYPE", ("FID", "SPE")) == "SPE" else "time",
+        _number(header, "SW"),
+        _number(header, "REF"),
+        _number(header, "SFRQ") * 1e6,
+    )
+    indirect = Axis(
+        "indirect",
+        _size(header, "NI", least=0),
+        "time",
+        _number(header, "SW1"),
+        _number(header, "REF1"),
+        _number(header, "SFRQ1") * 1e6,
+    )
+    count = _size(header, "NELEM", least=1)
+    needed = 2 * direct.size * max(indirect.size, 1) * count
+    body = text[start.end() :]
+    is_packed = _word(header, "FORMAT", ("TEXT", "ASCII", "BINARY")) == "BINARY"
+    numbers = unpack(body, needed) if is_packed else _text_numbers(body, needed)
+    return Signal.from_points(numbers.view(complex), direct, indirect, count)
+
+
+def _text_numbers(body: str, needed: int) -> Array:
+    words = body.partition("END")[0].split()
+    if len(words) < needed:
+        raise InputError(f"the header asks for {needed} numbers, but there are only {len(words)}")
+    if len(words) > needed:
+        warn(
+            f"the header asks for {needed} numbers; the {len(words) - needed} after them are unread"
+        )
+    return np.array([_finite(word, "each value") for word in words[:needed]])
+
+
+def _finite(word: str, what: str) -> float:
+    try:
+        number = float(word)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not '{word:.40}'")
+    return number
+
+
+def _number(header: dict[str, str], key: str) -> float:
+    return _finite(header.get(key, "0"), key)
+
+
+def _size(header: dict[str, str], key: str, *, least: int) -> int:
+    size = _finite(header.get(key, str(least)), key)
+    if size < least or not size.is_integer():
+        raise InputError(f"{key} must be a whole number of at least {least}, not {header[key]}")
+    return int(size)
+
+
+def _word(header: dict[str, str], key: str, allowed: tuple[str, ...]) -> str:
+    word = header.get(key, allowed[0]).upper()
+    if word not in allowed:
+        raise InputError(f"{key} must be {' or '.join(allowed)}, not '{header[key]:.40}'")
+    return word

@@ -1,0 +1,114 @@
+"""What processing functions demand of their signals, and the points that frequencies name."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from spinframe.errors import InputError, finite, unknown
+from spinframe.model.arrays import Array
+from spinframe.model.signal import Axis, Signal
+
+Ranges = Iterable[tuple[float, float]]
+Part = Literal["both", "real", "imaginary"]
+
+
+def rows_of(signal: Signal) -> Array:
+    """Return the points of a single signal as a matrix of rows."""
+    if signal.count > 1:
+        raise InputError(
+            f"it takes one signal, but the data hold {signal.count}; split them first (fsplit)"
+        )
+    return signal.data.reshape(-1, signal.direct.size)
+
+
+def points_of(signal: Signal) -> Array:
+    """Return the points of a single 1D signal."""
+    rows = rows_of(signal)
+    if len(rows) > 1:
+        raise InputError(f"it takes 1D data, but these have {len(rows)} rows")
+    return rows[0]
+
+
+def matrix_of(signal: Signal) -> Array:
+    """Return the rows of a single 2D signal."""
+    if not signal.is_2d:
+        raise InputError("it takes 2D data, but these have one row")
+    return rows_of(signal)
+
+
+def width_of(axis: Axis) -> float:
+    """Return the spectral width of an axis that must have one."""
+    if not axis.width > 0:
+        field = "sw1" if axis.name == "indirect" else "sw"
+        raise InputError(
+            f"it needs a positive {axis.name} spectral width ({field}), not {axis.width:g}"
+        )
+    return axis.width
+
+
+def require_spectrum(signal: Signal) -> None:
+    """Refuse a signal in the time domain."""
+    if signal.direct.domain != "frequency":
+        raise InputError("it takes a spectrum, but the data are a FID; transform them first (fft)")
+
+
+def require_match(first: Signal, second: Signal) -> None:
+    """Refuse signals whose points do not lie at the same places."""
+    (a, a1), (b, b1) = (first.direct, first.indirect), (second.direct, second.indirect)
+    for what, one, other, tolerance in [
+        ("number of points (np)", a.size, b.size, 0.0),
+        ("number of rows (ni)", max(a1.size, 1), max(b1.size, 1), 0.0),
+        ("number of signals (nelem)", first.count, second.count, 0.0),
+        ("spectral width (sw)", a.width, b.width, 1e-5 * a.width),
+        ("indirect spectral width (sw1)", a1.width, b1.width, 1e-5 * a1.width),
+        ("reference (ref)", a.reference, b.reference, 1e-7 * a.width),
+        ("indirect reference (ref1)", a1.reference, b1.reference, 1e-5 * a1.width),
+    ]:
+        if abs(one - other) > abs(tolerance):
+            raise InputError(f"the data sets differ in the {what}: {one:.12g} and {other:.12g}")
+
+
+def frequencies_of(axis: Axis) -> Array:
+    """Return the frequency of each point, whatever the domain."""
+    return axis.reference + width_of(axis) * (np.arange(axis.size) / axis.size - 0.5)
+
+
+def nearest_index(axis: Axis, frequency: float | Array) -> Array:
+    """Return the index of the nearest point: -1 or the size, for what lies beyond the ends."""
+    position = axis.size * ((frequency - axis.reference) / width_of(axis) + 0.5) + 0.5
+    return np.floor(np.clip(position, -1, axis.size)).astype(int)
+
+
+def clamped_index(axis: Axis, frequency: float) -> int:
+    """Return the index of the nearest point that exists."""
+    return min(max(int(nearest_index(axis, finite(frequency, "a frequency"))), 0), axis.size - 1)
+
+
+def indices_in(axis: Axis, low: float, high: float) -> Array:
+    """Return the indices of a range, both ends included; none if the ends are the same point."""
+    first, last = clamped_index(axis, low), clamped_index(axis, high)
+    if not low < high:
+        raise InputError(f"a range must run from low to high frequency, not {low:g} to {high:g}")
+    return np.arange(first, last + 1 if last > first else first)
+
+
+def indices_in_all(axis: Axis, ranges: Ranges) -> Array:
+    """Return the indices of one range after another."""
+    return np.concatenate([np.arange(0), *(indices_in(axis, *each) for each in ranges)])
+
+
+def part_of(points: Array, part: Part) -> Array:
+    """Return the points, or their real or imaginary parts."""
+    parts = {"both": points, "real": points.real, "imaginary": points.imag}
+    if part not in parts:
+        raise unknown("part", part, parts)
+    return parts[part]
+
+
+def fraction(value: float, what: str) -> float:
+    """Return a number that must lie between 0 and 1."""
+    if not (math.isfinite(value) and 0 <= value <= 1):
+        raise InputError(f"{what} must lie between 0 and 1, not {value:g}")
+    return value

@@ -1,0 +1,54 @@
+"""Line broadening."""
+
+import math
+
+import numpy as np
+
+from spinframe.errors import InputError, finite
+from spinframe.model.arrays import Array
+from spinframe.model.signal import Signal
+from spinframe.processing.checks import fraction, matrix_of, rows_of, width_of
+
+# Beyond exp(700) a float overflows.
+_LARGEST_EXPONENT = 700
+
+
+def broaden(
+    signal: Signal,
+    width: float,
+    *,
+    gaussian: float = 0.0,
+    top: float = 0.0,
+    symmetric: bool = False,
+) -> Signal:
+    """Multiply each row by w(t) = exp(−π (1 − g) width |t| − (π g width t)²/(4 ln 2)).
+
+    The lines are convolved with a Lorentzian of full width (1 − g) `width` and a Gaussian of full
+    width g `width`, in Hz; g is `gaussian`. Time counts from `top`, the time of an echo in
+    seconds, or with `symmetric`, from the nearer end of the row.
+    """
+    index = np.arange(signal.direct.size)
+    if symmetric:
+        if top:
+            raise InputError("a window is either symmetric or has a top, not both")
+        index = np.minimum(index, index[::-1])
+    times = index / width_of(signal.direct) - finite(top, "the top of the echo")
+    return signal.replace(rows_of(signal) * _window(times, width, gaussian))
+
+
+def broaden_indirect(
+    signal: Signal, width: float, *, gaussian: float = 0.0, states: bool = False
+) -> Signal:
+    """Multiply each column by the window of `broaden`. With `states`, two rows share each time."""
+    rows = matrix_of(signal)
+    times = np.arange(len(rows)) // (2 if states else 1) / width_of(signal.indirect)
+    return signal.replace(rows * _window(times, width, gaussian)[:, None])
+
+
+def _window(times: Array, width: float, gaussian: float) -> Array:
+    angles = math.pi * finite(width, "the line width") * np.abs(times)
+    share = fraction(gaussian, "the Gaussian fraction")
+    exponents = -(1 - share) * angles - (share * angles) ** 2 / (4 * math.log(2))
+    if exponents.max() > _LARGEST_EXPONENT:
+        raise InputError(f"a line width of {width:g} Hz amplifies the signal beyond any number")
+    return np.exp(exponents)

@@ -1,0 +1,187 @@
+"""The commands that make and free data sets, and reach their fields and points."""
+
+import numpy as np
+
+from spinframe import processing
+from spinframe.contracts.language import TclCommand
+from spinframe.errors import InputError, unknown, whole
+from spinframe.hookspecs import hookimpl
+from spinframe.model.signal import Axis, Signal
+from spinframe.processing.checks import points_of, require_match, rows_of
+from spinframe.tcl.commands.data_words import (
+    digits,
+    one_of,
+    only_options,
+    ordered_options,
+    position,
+)
+from spinframe.tcl.script import RunningScript
+
+_DOMAINS = {"fid": "time", "spe": "frequency"}
+# The axis and attribute behind each field in Hz or MHz, and its unit in Hz.
+_FREQUENCIES = {
+    "-sw": ("direct", "width", 1.0),
+    "-ref": ("direct", "reference", 1.0),
+    "-sfrq": ("direct", "carrier", 1e6),
+    "-sw1": ("indirect", "width", 1.0),
+    "-ref1": ("indirect", "reference", 1.0),
+    "-sfrq1": ("indirect", "carrier", 1e6),
+}
+_SETTABLE = ("-np", "-ni", "-type", *_FREQUENCIES)
+
+
+@hookimpl
+def spinframe_tcl_commands() -> dict[str, TclCommand]:
+    making = [fcreate, fdup, fdupzero, fcopy, fsplit, funload]
+    reaching = [fget, fset, findex, fsetindex, fx, fexpr]
+    return {command.__name__: command for command in [*making, *reaching]}
+
+
+def fcreate(script: RunningScript, *options: str) -> int:
+    fields = dict(only_options(options, valued=_SETTABLE))
+    for needed in ("-np", "-sw"):
+        if needed not in fields:
+            raise InputError(f"it needs the option {needed}")
+    points = whole(script.number(fields.pop("-np"), "-np"), "-np", at_least=1)
+    rows = whole(script.number(fields.pop("-ni", "0"), "-ni"), "-ni", at_least=0)
+    zeros = np.zeros(points * max(rows, 1))
+    signal = Signal.from_points(zeros, Axis("direct", points), Axis("indirect", rows))
+    for field, word in fields.items():
+        signal = _with_field(script, signal, field, word)
+    return script.signals.add(signal)
+
+
+def fdup(script: RunningScript, data: str) -> int:
+    return script.signals.add(script.signals[data].replace())
+
+
+def fdupzero(script: RunningScript, data: str) -> int:
+    return script.signals.add(processing.zero(script.signals[data]))
+
+
+def fcopy(script: RunningScript, data: str, source: str) -> None:
+    require_match(script.signals[data], script.signals[source])
+    script.signals[data] = script.signals[data].replace(script.signals[source].data)
+
+
+def fsplit(script: RunningScript, data: str) -> list[int]:
+    if script.signals[data].count == 1:
+        raise InputError("the data set holds only one signal (nelem is 1)")
+    return [script.signals.add(part) for part in processing.split(script.signals[data])]
+
+
+def funload(script: RunningScript, data: str | None = None) -> None:
+    if data is None:
+        script.signals.clear()
+    else:
+        del script.signals[data]
+
+
+def fget(script: RunningScript, data: str, field: str) -> str | int:
+    signal = script.signals[data]
+    if field in _FREQUENCIES:
+        axis, attribute, unit = _FREQUENCIES[field]
+        return digits(getattr(getattr(signal, axis), attribute) / unit)
+    others: dict[str, str | int] = {
+        "-np": signal.direct.size,
+        "-ni": signal.indirect.size,
+        "-nelem": signal.count,
+        "-type": "spe" if signal.direct.domain == "frequency" else "fid",
+    }
+    if field not in others:
+        raise unknown("field", field, [*others, *_FREQUENCIES])
+    return others[field]
+
+
+def fset(script: RunningScript, data: str, field: str, value: str, *more: str) -> None:
+    signal = script.signals[data]
+    for name, word in only_options([field, value, *more], valued=_SETTABLE):
+        signal = _with_field(script, signal, name, word)
+    script.signals[data] = signal
+
+
+def findex(script: RunningScript, data: str, index: str, *words: str) -> str:
+    signal = script.signals[data]
+    rest, flags = ordered_options(words, flags=("-re", "-im"))
+    point = complex(signal.data.flat[_flat_index(script, signal, index, *rest)])
+    parts = {"-re": [point.real], "-im": [point.imag], "": [point.real, point.imag]}
+    return " ".join(map(digits, parts[one_of(flags)]))
+
+
+def fsetindex(script: RunningScript, data: str, index: str, *words: str) -> None:
+    if len(words) not in (2, 3):
+        raise InputError("usage: fsetindex data index ?row? real imaginary")
+    signal = script.signals[data]
+    *rest, real, imaginary = words
+    point = complex(
+        script.number(real, "the real part"), script.number(imaginary, "the imaginary part")
+    )
+    # In place, since scripts fill whole data sets point by point. No two handles share points.
+    signal.data.flat[_flat_index(script, signal, index, *rest)] = point
+
+
+def fx(script: RunningScript, data: str, index: str) -> str:
+    signal = script.signals[data]
+    return digits(signal.direct.at(position(script, index, len(points_of(signal)))))
+
+
+def fexpr(script: RunningScript, data: str, real: str, imaginary: str) -> None:
+    signal = script.signals[data]
+    points = rows_of(signal).ravel()
+    results = (
+        f"list [{script.call('list', 'expr', real)}] [{script.call('list', 'expr', imaginary)}]"
+    )
+    # One loop inside Tcl, in a scope of its own.
+    loop = f"concat {{*}}[lmap {{i re im}} $_points {script.call('list', results)}]"
+    triples = zip(
+        range(1, len(points) + 1), points.real.tolist(), points.imag.tolist(), strict=True
+    )
+    flat = " ".join(f"{index} {re!r} {im!r}" for index, re, im in triples)
+    words = script.split(script.call("apply", ("_points", loop), flat))
+    if len(words) != 2 * len(points):
+        raise InputError("each expression must give one number for each point")
+    numbers = [script.number(word, "the value of an expression") for word in words]
+    script.signals[data] = signal.replace(np.array(numbers).view(complex))
+
+
+def _flat_index(script: RunningScript, signal: Signal, index: str, *rest: str) -> int:
+    if not rest:
+        return position(script, index, signal.data.size)
+    if len(rest) > 1:
+        raise InputError(f"a point has one or two indices, not {1 + len(rest)}")
+    rows, size = rows_of(signal).shape
+    return position(script, index, size) + size * position(script, rest[0], rows, "the row")
+
+
+def _with_field(script: RunningScript, signal: Signal, field: str, word: str) -> Signal:
+    if field == "-type":
+        if word not in _DOMAINS:
+            raise unknown("type", word, _DOMAINS)
+        return signal.replace(direct=signal.direct.replace(domain=_DOMAINS[word]))
+    value = script.number(word, field)
+    if field == "-np":
+        return _with_sizes(signal, whole(value, field, at_least=1), signal.indirect.size)
+    if field == "-ni":
+        return _with_sizes(signal, signal.direct.size, whole(value, field, at_least=0))
+    name, attribute, unit = _FREQUENCIES[field]
+    if attribute == "width" and value < 0:
+        raise InputError(f"{field} must not be negative, but is {value:g}")
+    axis = getattr(signal, name).replace(**{attribute: value * unit})
+    return signal.replace(**{name: axis})
+
+
+def _with_sizes(signal: Signal, points: int, rows: int) -> Signal:
+    held = rows_of(signal).ravel()
+    if points != signal.direct.size and signal.is_2d:
+        raise InputError("-np can only shorten 1D data")
+    needed = points * max(rows, 1)
+    if needed > len(held):
+        raise InputError(
+            f"np {points} and ni {rows} need {needed} points, but the data set has {len(held)}; "
+            "fzerofill adds points"
+        )
+    return signal.replace(
+        held[:needed],
+        direct=signal.direct.replace(size=points),
+        indirect=signal.indirect.replace(size=rows),
+    )

@@ -1,0 +1,188 @@
+"""The commands for the shapes of pulses."""
+
+import numpy as np
+
+from spinframe import processing
+from spinframe.contracts.language import TclCommand
+from spinframe.errors import InputError, warn, whole
+from spinframe.hookspecs import hookimpl
+from spinframe.model.arrays import Array
+from spinframe.model.shape import Shape
+from spinframe.processing.shapes import Form
+from spinframe.tcl.commands.data_words import (
+    digits,
+    one_of,
+    only_options,
+    ordered_options,
+    position,
+    tuples_in,
+)
+from spinframe.tcl.script import RunningScript
+
+_PARTS = ("-ampl", "-phase")
+_FORMS: dict[str, Form] = {"-xy": "cartesian", "-ap": "polar", "-apw": "wrapped"}
+
+
+@hookimpl
+def spinframe_tcl_commands() -> dict[str, TclCommand]:
+    commands: list[TclCommand] = [
+        *(load_shape, list2shape, shape_create, rand_shape, shape_dup, shape_join),
+        *(shape_len, shape_index, shape_ampl, shape_energy, shape_index_set, shape_manipulate),
+        *(save_shape, shape2list, shape2fid, shape2bruker, shape2varian),
+        *(free_shape, free_all_shapes),
+    ]
+    return {command.__name__: command for command in commands}
+
+
+def load_shape(script: RunningScript, file: str) -> int:
+    return script.shapes.add(processing.read_shape(script.input_path(file)))
+
+
+def list2shape(script: RunningScript, elements: str) -> int:
+    pairs = tuples_in(script, elements, "shape element", "amplitude phase")
+    return script.shapes.add(Shape(*np.reshape(pairs, (-1, 2)).T))
+
+
+def shape_create(script: RunningScript, length: str, *options: str) -> int:
+    count = whole(script.number(length, "the length"), "the length", at_least=1)
+    given = dict(only_options(options, valued=_PARTS))
+    expressions = [given.get(part, "0") for part in _PARTS]
+    return script.shapes.add(Shape(*_evaluated(script, expressions, i=np.arange(1, count + 1))))
+
+
+def rand_shape(script: RunningScript, limit: str, length: str, knots: str) -> int:
+    script.is_random()
+    shape = processing.random_shape(
+        script.number(limit, "the largest amplitude"),
+        script.integer(length, "the length"),
+        script.integer(knots, "the number of random elements"),
+    )
+    return script.shapes.add(shape)
+
+
+def shape_dup(script: RunningScript, shape: str, phase: str, factor: str = "1") -> int:
+    degrees, scale = script.number(phase, "the phase"), script.number(factor, "the factor")
+    return script.shapes.add(processing.rotate_shape(script.shapes[shape], degrees, factor=scale))
+
+
+def shape_join(script: RunningScript, shape: str, *shapes: str) -> int:
+    parts = [script.shapes[handle] for handle in (shape, *shapes)]
+    return script.shapes.add(processing.join_shapes(*parts))
+
+
+def shape_len(script: RunningScript, shape: str) -> int:
+    return len(script.shapes[shape])
+
+
+def shape_index(script: RunningScript, shape: str, index: str, *options: str) -> str:
+    found = script.shapes[shape]
+    at = position(script, index, len(found))
+    amplitude, phase = digits(found.amplitude[at]), digits(found.phase[at])
+    results = {"-ampl": amplitude, "-phase": phase, "": f"{amplitude} {phase}"}
+    return results[one_of(only_options(options, flags=_PARTS))]
+
+
+def shape_ampl(script: RunningScript, shape: str, option: str, *options: str) -> list[str]:
+    amplitude = script.shapes[shape].amplitude
+    values = {
+        "-min": amplitude.min(),
+        "-max": amplitude.max(),
+        "-avg": amplitude.mean(),
+        "-rms": np.sqrt(np.mean(amplitude**2)),
+    }
+    return [digits(values[name]) for name, _ in only_options([option, *options], flags=values)]
+
+
+def shape_energy(script: RunningScript, shape: str, duration: str) -> str:
+    seconds = 1e-6 * script.number(duration, "the duration")
+    return digits(processing.shape_energy(script.shapes[shape], seconds))
+
+
+def shape_index_set(
+    script: RunningScript, shape: str, index: str, option: str, value: str, *more: str
+) -> None:
+    old = script.shapes[shape]
+    at = position(script, index, len(old))
+    parts = {"-ampl": old.amplitude.copy(), "-phase": old.phase.copy()}
+    for name, word in only_options([option, value, *more], valued=_PARTS):
+        parts[name][at] = script.number(word, name)
+    script.shapes[shape] = Shape(*parts.values())
+
+
+def shape_manipulate(script: RunningScript, shape: str, option: str, *options: str) -> None:
+    result = script.shapes[shape]
+    for name, word in only_options(
+        [option, *options],
+        flags=["-time_reversal", "-phase_invert"],
+        valued=[*_PARTS, "-cyclic_shift"],
+    ):
+        if name == "-time_reversal":
+            result = processing.reverse_shape(result)
+        elif name == "-phase_invert":
+            result = processing.conjugate_shape(result)
+        elif name == "-cyclic_shift":
+            result = processing.roll_shape(result, script.integer(word, name))
+        else:
+            index = np.arange(1, len(result) + 1)
+            [new] = _evaluated(script, [word], i=index, ampl=result.amplitude, phase=result.phase)
+            result = Shape(new, result.phase) if name == "-ampl" else Shape(result.amplitude, new)
+    script.shapes[shape] = result
+
+
+def save_shape(script: RunningScript, shape: str, file: str) -> None:
+    processing.write_shape(script.shapes[shape], script.output_path(file))
+
+
+def shape2list(script: RunningScript, shape: str) -> list[tuple[str, str]]:
+    found = script.shapes[shape]
+    return list(zip(map(digits, found.amplitude), map(digits, found.phase), strict=True))
+
+
+def shape2fid(script: RunningScript, shape: str, *words: str) -> int:
+    steps, flags = ordered_options(words, flags=_FORMS)
+    if len(steps) > 1:
+        raise InputError(f"it takes one time step, not '{' '.join(steps)}'")
+    step = script.number(steps[0], "the time step") if steps else 1.0
+    form = _FORMS[one_of(flags, "-xy")]
+    return script.signals.add(
+        processing.shape_to_signal(script.shapes[shape], step=step, form=form)
+    )
+
+
+def shape2bruker(script: RunningScript, shape: str, file: str, limit: str | None = None) -> None:
+    _export(script, shape, file, "bruker", limit)
+
+
+def shape2varian(script: RunningScript, shape: str, file: str, limit: str | None = None) -> None:
+    _export(script, shape, file, "varian", limit)
+
+
+def free_shape(script: RunningScript, shape: str) -> None:
+    if shape not in script.shapes and shape.strip().isdecimal():
+        warn(f"free_shape: the shape {shape} is already free")
+    else:
+        del script.shapes[shape]
+
+
+def free_all_shapes(script: RunningScript) -> None:
+    script.shapes.clear()
+
+
+def _export(
+    script: RunningScript, shape: str, file: str, spectrometer: str, limit: str | None
+) -> None:
+    scale = None if limit is None else script.number(limit, "the amplitude of full scale")
+    path = script.output_path(file)
+    processing.export_shape(script.shapes[shape], path, spectrometer, full_scale=scale)
+
+
+def _evaluated(script: RunningScript, expressions: list[str], **variables: Array) -> Array:
+    """Return each expression for every element, from one loop in the caller's scope."""
+    lists = [f"{name} {{{' '.join(map(repr, each.tolist()))}}}" for name, each in variables.items()]
+    body = "list " + " ".join(f"[{script.call('list', 'expr', each)}]" for each in expressions)
+    loop = f"concat {{*}}[lmap {' '.join(lists)} {script.call('list', body)}]"
+    words = script.split(script.evaluate(loop))
+    if len(words) != len(expressions) * len(variables["i"]):
+        raise InputError("an expression must give one number for each element")
+    numbers = [script.number(word, "the value of an expression") for word in words]
+    return np.reshape(numbers, (-1, len(expressions))).T
