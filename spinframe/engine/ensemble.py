@@ -2,7 +2,6 @@
 
 import math
 from enum import IntEnum
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +35,13 @@ class Ensemble:
 
     def __init__(self, experiment: Experiment) -> None:
         sample = experiment.sample
-        variants = (np.asarray(distortion.weights) for distortion in experiment.distortions)
+        variants: Array = np.ones(1)
+        for distortion in experiment.distortions:
+            variants = np.kron(variants, distortion.weights)
         self._weights = (
             sample.distribution.weights if sample.distribution else np.ones(1),
             np.full(sample.z_slices, 1 / sample.z_slices),
-            reduce(np.kron, variants, np.ones(1)),
+            variants,
             sample.orientations.weights,
             np.full(sample.gamma_angles, 1 / sample.gamma_angles),
         )

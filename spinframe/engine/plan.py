@@ -7,7 +7,7 @@ from spinframe.engine.instructions import Advance, Cycle
 from spinframe.engine.program import commands_for, with_cycles, without_dead_work
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
-from spinframe.engine.stretches import StepTable, layout_of, step_table
+from spinframe.engine.stretches import Kind, StepTable, layout_of, step_table
 from spinframe.engine.tape import Compose, TapeWriter, last_uses
 from spinframe.engine.timeline import Timeline
 
@@ -70,14 +70,12 @@ class Plan:
 
     def exponentials(self) -> Counter[int]:
         """Count the exponentials of one member, by dimension."""
-        steps: Counter[object] = Counter()
-        kinds = {}
+        steps: Counter[Kind] = Counter()
         for action, _ in self.tape:
             if isinstance(action, Leaf):
                 steps[action.kind] += action.step_count
-                kinds[action.kind] = None
         counts: Counter[int] = Counter()
-        for kind in kinds:
+        for kind in steps:
             for states, _ in layout_of(self._setup, kind).operators.blocks:
                 counts[len(states)] += steps[kind]
         return counts

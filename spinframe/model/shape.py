@@ -46,4 +46,4 @@ def unit_phasor(degrees: ArrayLike) -> Array:
     """Return exp(i phase), exact at multiples of 90 degrees."""
     quarter_turns = np.round(np.divide(degrees, 90))
     exact = np.array([1, 1j, -1, -1j])[(quarter_turns % 4).astype(int)]
-    return exact * np.exp(1j * np.radians(degrees - 90 * quarter_turns))
+    return exact * np.exp(1j * np.radians(np.subtract(degrees, 90 * quarter_turns)))

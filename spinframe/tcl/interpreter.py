@@ -165,7 +165,9 @@ class Interpreter:
                 message = self._unknown_command(name)
         names = dict.fromkeys(self.split(self._tcl.globalgetvar("::spinframe::sourced")))
         self.sources.others = [partial(_source, name) for name in names if Path(name).is_file()]
-        return ScriptError(message, location=self.sources.of_error(trace, self._body_of, top_line))
+        error = ScriptError(message, location=self.sources.of_error(trace, self._body_of, top_line))
+        error.trace = trace
+        return error
 
     def _unknown_command(self, name: str) -> str:
         if name in COMMANDS_TO_COME:
@@ -190,7 +192,8 @@ class Interpreter:
                 raise InputError(f"wrong number of arguments ({len(words)}); usage: {name} {usage}")
             return (), _to_tcl(command(self, *words))
         except ScriptError as error:
-            return ("-code", "error", "-errorcode", ("SPINFRAME", error.location)), error.message
+            code = "SPINFRAME", error.location
+            return ("-code", "error", "-errorcode", code, "-errorinfo", error.trace), error.message
         except InputError as error:
             return ("-code", "error", "-errorcode", ("SPINFRAME", "")), f"{name}: {error}"
         except BaseException as error:

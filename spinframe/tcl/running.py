@@ -47,9 +47,10 @@ def run_file(
     """
 
     def compute(script: RunningScript, experiment: Experiment) -> Signal:
-        if resources.get("progress") is None and PROGRESS in Parameters(script).flags("verbose"):
-            return simulate(experiment, **resources | {"progress": _printed_progress(script)})
-        return simulate(experiment, **resources)
+        chosen = dict(resources)
+        if chosen.get("progress") is None and PROGRESS in Parameters(script).flags("verbose"):
+            chosen["progress"] = _printed_progress(script)
+        return simulate(experiment, **chosen)
 
     text = read_text(path)
     script = RunningScript(Source(os.fspath(path), text), Disk(), compute, on_save)

@@ -15,6 +15,9 @@ _FRAME = re.compile(r'\n    \((procedure|file) "([^\n]*)" line (\d+)\)')
 class ScriptError(InputError):
     """An error whose `location` is a line of the input file."""
 
+    # Tcl's trace so far, kept while the error passes through a command that ran Tcl code.
+    trace = ""
+
 
 class Source:
     """The text of a file, with continued lines joined as Tcl joins them inside braces."""

@@ -8,9 +8,11 @@ import numpy as np
 import spinframe as sf
 from spinframe.backends.numpy import series
 from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.numpy.lanes import MATRICES, propagate
+from spinframe.backends.numpy.vectors import LANES
 
 # Above this size a vector of matrices outgrows the cache, and BLAS on single matrices is faster.
-LARGEST_IN_LANES = 48
+LARGEST_IN_LANES = 64
 # Squaring loses a little more to rounding than diagonalising does; beyond this angle it shows.
 _LARGEST_ANGLE = 2e3
 _REACH_TO_THE_EIGHTH = series.REACH**8
@@ -35,7 +37,9 @@ class CompiledKernels(ArrayKernels):
             return super().exponential_product(steps)
         real_steps, frames = steps.real_form() or (None, None)
         turns, is_turned = _turns(frames, len(steps), steps.dimension)
-        if steps.dimension > LARGEST_IN_LANES or steps.later_times is not None:
+        # Mostly empty lanes are still the faster way for small matrices.
+        is_large = steps.dimension > LARGEST_IN_LANES * min(1, max(1 / 4, steps.batch_size / LANES))
+        if is_large or steps.later_times is not None:
             return _by_blas(steps if real_steps is None else real_steps, turns, is_turned)
         planes = 2 if real_steps is None else 1
         return self._in_lanes(steps if real_steps is None else real_steps, planes, turns, is_turned)
@@ -46,9 +50,6 @@ class CompiledKernels(ArrayKernels):
     def _in_lanes(
         self, steps: sf.Steps, planes: int, turns: sf.Array, is_turned: sf.Array
     ) -> sf.Array:
-        from spinframe.backends.numpy.lanes import MATRICES, propagate
-        from spinframe.backends.numpy.vectors import LANES
-
         size = steps.dimension + steps.dimension % 2
         known = self._entries.setdefault(steps.operators, {})
         if planes not in known:
@@ -77,6 +78,7 @@ class CompiledKernels(ArrayKernels):
             is_turned,
             series.COEFFICIENTS,
             _REACH_TO_THE_EIGHTH,
+            np.empty((4, series.MOST_POWERS)),
         )
         if steps.operators.diagonals.sum(axis=1).any():
             out *= np.exp(-1j * steps.diagonal_phases().mean(axis=1))[:, None, None]
@@ -89,7 +91,7 @@ def _turns(frames: sf.Array | None, count: int, dimension: int) -> tuple[sf.Arra
     if frames is None:
         return turns, np.zeros(count + 1, dtype=bool)
     changes = np.diff(frames, axis=0, prepend=0, append=0)
-    is_turned = changes.any(axis=1)
+    is_turned = np.count_nonzero(changes, axis=1) > 0
     turns[is_turned] = np.exp(1j * changes[is_turned])
     return turns, is_turned
 

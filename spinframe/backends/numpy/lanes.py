@@ -5,9 +5,7 @@ One compilation serves every size, real or complex. `compiled.py` prepares the a
 
 from typing import Any
 
-import numpy as np
-from numba import njit
-
+from spinframe.backends.numpy.jit import kernel, part
 from spinframe.backends.numpy.series import FEWEST_POWERS, MOST_POWERS
 from spinframe.backends.numpy.tiles import ADDS, GENERAL, HERMITIAN, SYMMETRIC, product
 from spinframe.backends.numpy.vectors import (
@@ -24,17 +22,8 @@ from spinframe.backends.numpy.vectors import (
 # X, its even powers, three parts of the series, and two each of the step and the product so far.
 MATRICES = 1 + MOST_POWERS + 3 + 4
 
-_inlined = njit(nogil=True, error_model="numpy", forceinline=True)
 
-
-def _cached(function: Any) -> Any:
-    try:
-        return njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # There is no folder that can be written to.
-        return njit(nogil=True, error_model="numpy")(function)
-
-
-@_inlined
+@part
 def _combine(
     memory: Any, powers: int, apart: int, length: int, count: int, weights: Any, outs: Any
 ) -> None:
@@ -53,7 +42,7 @@ def _combine(
         store(memory, outs[3] + place, fourth)
 
 
-@_inlined
+@part
 def _add(memory: Any, target: int, factor: float, source: int, length: int) -> None:
     for place in range(length):
         total = multiply_add(
@@ -62,7 +51,7 @@ def _add(memory: Any, target: int, factor: float, source: int, length: int) -> N
         store(memory, target + place, total)
 
 
-@_inlined
+@part
 def _exponential(
     memory: Any,
     size: int,
@@ -73,7 +62,7 @@ def _exponential(
     reach: Any,
     weights: Any,
 ) -> tuple[int, int]:
-    """Exponentiate the matrix at 0. Return where the result is, `step` or `spare`, and the other."""
+    """Exponentiate the matrix at 0. Return which of `step` and `spare` has it, and the other."""
     plane = size * (size + 1)
     apart = 2 * plane
     powers, cosine_high, sinc, sinc_high = apart, 5 * apart, 6 * apart, 7 * apart
@@ -124,7 +113,7 @@ def _exponential(
     return step, spare
 
 
-@_inlined
+@part
 def _turn_rows(memory: Any, matrix: int, size: int, turns: Any, step: int) -> None:
     plane = size * (size + 1)
     for row in range(turns.shape[1]):
@@ -137,7 +126,11 @@ def _turn_rows(memory: Any, matrix: int, size: int, turns: Any, step: int) -> No
             )
 
 
-@_cached
+@kernel(
+    "void(f8[::1], c16[:, :, ::1], intp, intp, f8[::1], f8[:, ::1], f8[:, :, ::1], i8[::1], "
+    "intp[::1], f8[:, :, ::1], intp[::1], intp[:, ::1], i8[::1], f8[::1], c16[:, ::1], b1[::1], "
+    "f8[:, :, ::1], f8[::1], f8[:, ::1])"
+)
 def propagate(
     work: Any,
     out: Any,
@@ -157,6 +150,7 @@ def propagate(
     is_turned: Any,
     series: Any,
     reach: Any,
+    weights: Any,
 ) -> None:
     """Write the ordered product of exp(-iH·duration) to `out`, indexed [member, row, column].
 
@@ -164,12 +158,11 @@ def propagate(
     `product_ends[k]`; the columns of `fields` multiply the operators after those. Each row of
     `elements` is a place in X, the end of its entries, the mirrored place and the sign there.
     `turns[s]` multiplies the rows before step s; the first row is for the columns at the start,
-    and the last for the rows at the end.
+    and the last for the rows at the end. `work` and `weights` are scratch space.
     """
     memory, factors = memory_of(work), memory_of(members)
     plane = size * (size + 1)
     coefficients = MATRICES * 2 * plane
-    weights = np.empty((4, MOST_POWERS))
     for vector in range(members.shape[0]):
         step, spare, total, next_total = 16 * plane, 18 * plane, 20 * plane, 22 * plane
         for now in range(len(durations)):
@@ -210,7 +203,7 @@ def propagate(
             product(memory, step, total, next_total, size, 2, GENERAL)
             total, next_total = next_total, total
 
-        for lane in range(min(LANES, len(out) - vector * LANES)):
+        for lane in range(LANES if (vector + 1) * LANES <= len(out) else len(out) % LANES):
             for row in range(out.shape[1]):
                 for column in range(out.shape[2]):
                     place = (total + row * (size + 1) + column) * LANES + lane

@@ -21,6 +21,7 @@ class NumpyBackend(sf.Backend):
         self._array = ArrayKernels()
         # Summed over all jobs, because a script may run thousands of small ones.
         self._array_seconds = 0.0
+        self._compiled: sf.Kernels | None = None
 
     def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
         if choice == "auto":
@@ -32,6 +33,8 @@ class NumpyBackend(sf.Backend):
             choice = "compiled" if is_worthwhile else "array"
         if choice == "array":
             return self._array
-        from spinframe.backends.numpy.compiled import CompiledKernels
+        if self._compiled is None:
+            from spinframe.backends.numpy.compiled import CompiledKernels
 
-        return CompiledKernels()
+            self._compiled = CompiledKernels()
+        return self._compiled

@@ -7,10 +7,11 @@ vectors; the spare one keeps the rows of a column out of the same cache set.
 import itertools
 from typing import Any
 
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from spinframe.backends.numpy.jit import part
 from spinframe.backends.numpy.vectors import (
     HAS_MANY_REGISTERS,
     VECTOR,
@@ -95,7 +96,7 @@ _real_small = _tile(2, 2, 1)
 _complex_large, _complex_small = _tile(2, _COMPLEX_COLUMNS, 2), _tile(2, 2, 2)
 
 
-@njit(nogil=True, error_model="numpy")
+@part
 def product(
     memory: Any, left: int, right: int, out: int, size: int, planes: int, mode: int
 ) -> None:

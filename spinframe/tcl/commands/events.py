@@ -14,7 +14,16 @@ from spinframe.tcl.script import RunningScript
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    commands = [delay, pulse, pulseid, pulse_shaped, avgham_static, offset, select, maxdt]
+    commands: list[TclCommand] = [
+        delay,
+        pulse,
+        pulseid,
+        pulse_shaped,
+        avgham_static,
+        offset,
+        select,
+        maxdt,
+    ]
     commands += [turnoff, turnon, getinteractions, rotorangle, reset, evolve, prop]
     commands += [currenttime, eulerangles, acq, acq_modulus, acq_block]
     return {command.__name__: command for command in commands} | {

@@ -11,7 +11,12 @@ from spinframe.tcl.script import RunningScript
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    commands = [zgrad_pulse_shaped, pulse_and_zgrad_shaped, zgrad_shape_create, load_zgrad]
+    commands: list[TclCommand] = [
+        zgrad_pulse_shaped,
+        pulse_and_zgrad_shaped,
+        zgrad_shape_create,
+        load_zgrad,
+    ]
     return {command.__name__: command for command in [*commands, zgrad2list, free_zgrad]}
 
 

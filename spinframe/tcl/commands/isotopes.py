@@ -15,7 +15,16 @@ from spinframe.tcl.script import RunningScript
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    commands = [gamma, nucspin, resfreq, dist2dip, dip2dist, isotopes, csapar, csaprinc]
+    commands: list[TclCommand] = [
+        gamma,
+        nucspin,
+        resfreq,
+        dist2dip,
+        dip2dist,
+        isotopes,
+        csapar,
+        csaprinc,
+    ]
     return {command.__name__: command for command in [*commands, crystallites]}
 
 

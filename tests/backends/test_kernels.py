@@ -1,0 +1,105 @@
+"""Every kind of kernel against scipy's expm."""
+
+import os
+import platform
+import subprocess
+import sys
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+import spinframe as sf
+from spinframe.backends.numpy import series
+from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.numpy.compiled import CompiledKernels
+from spinframe.contracts.operators import Drive, SparseMatrix
+from spinframe.engine.lines import diagonalise_unitary
+
+
+def random_steps(dimension, form, angle, members=11, count=3):
+    """`form` is "real", "turned" (real but for the phase of the rf) or "complex"."""
+    random = np.random.default_rng(dimension)
+    m = -np.sort(random.integers(0, 3, dimension) - 1.0)
+    matrices = random.normal(size=(2, dimension, dimension)) * (m[:, None] == m)
+    matrices = matrices + 1j * (form == "complex") * random.normal(size=matrices.shape)
+    rest = tuple(SparseMatrix.from_dense(a + a.conj().T) for a in matrices)
+    raising = random.normal(size=(dimension, dimension)) * (m[:, None] == m + 1)
+    phases = np.exp(1j * (form != "real") * random.uniform(0, 6, (count, 1)))
+    return sf.Steps(
+        durations=random.uniform(0.5, 1, count) * angle / np.sqrt(dimension) / 4,
+        operators=sf.OperatorSet(
+            dimension, rest, (Drive((1,), SparseMatrix.from_dense(raising), m),)
+        ),
+        times=random.uniform(-1, 1, (count, 2)),
+        members=random.uniform(-1, 1, (3, members)),
+        time_of=np.array([0, 1, 1]),
+        operator_of=np.array([0, 0, 1]),
+        rf=random.normal(size=(2, count, 1)) * phases,
+        variant=random.integers(0, 2, members),
+    )
+
+
+def by_expm(steps):
+    factors = expm(-1j * steps.matrices() * steps.durations[:, None, None, None])
+    return reduce(lambda total, later: later @ total, factors)
+
+
+@pytest.mark.parametrize("form", ["real", "turned", "complex"])
+@pytest.mark.parametrize("dimension", [2, 3, 4, 5, 6, 8, 10, 15, 16, 22, 66])
+def test_kernels_equal_expm_at_every_size_and_angle(dimension, form):
+    for angle in (0, 1e-3, 0.2, 0.8, 1.9, 7, 300, 1e6):
+        steps = random_steps(dimension, form, angle, members=11 if dimension < 20 else 4)
+        assert (steps.real_form() is None) == (form == "complex")
+        expected = by_expm(steps)
+        for kernels in (ArrayKernels(), CompiledKernels()):
+            error = np.abs(kernels.exponential_product(steps) - expected).max()
+            assert error < 1e-14 * (2 + angle)
+
+
+@pytest.mark.parametrize("powers", range(series.FEWEST_POWERS, series.MOST_POWERS + 1))
+def test_each_series_keeps_its_bound_over_its_reach(powers):
+    x = np.linspace(0, series.REACH[powers], 1000)
+    cosine, sinc = (np.polyval(row[::-1], x**2) for row in series.COEFFICIENTS[powers])
+    assert np.abs(cosine - 1j * x * sinc - np.exp(-1j * x)).max() < 3.3e-15
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="emulates an old x86")
+def test_the_kernel_for_a_cpu_with_narrow_vectors(tmp_path):
+    check = (
+        "from test_kernels import *; from spinframe.backends.numpy.vectors import LANES\n"
+        "for size, form in [(3, 'turned'), (6, 'real'), (8, 'complex'), (10, 'turned')]:\n"
+        "    steps = random_steps(size, form, 5)\n"
+        "    found = CompiledKernels().exponential_product(steps)\n"
+        "    assert abs(found - by_expm(steps)).max() < 1e-13\n"
+        "print(LANES)"
+    )
+    plain = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    options = {"cwd": Path(__file__).parent, "env": os.environ | plain, "capture_output": True}
+    result = subprocess.run([sys.executable, "-c", check], text=True, **options)
+    assert result.stdout.strip() == "2", result.stderr
+    assert result.stderr.count("compiling the kernels") == 1
+
+
+@pytest.mark.parametrize("angles", [[0, 0, 0, 0], [3, 3, -1, 1], [np.pi, 1e-9, 0, 3 + 1e-13]])
+def test_unitary_matrices_with_equal_eigenvalues_get_orthonormal_vectors(angles):
+    basis = expm(1j * random_steps(4, "complex", 1).matrices()[0])
+    matrices = (basis * np.exp(-1j * np.array(angles))) @ basis.conj().mT
+    found, vectors = diagonalise_unitary(matrices, np)
+    rebuilt = (vectors * np.exp(-1j * found)[:, None]) @ vectors.conj().mT
+    np.testing.assert_allclose(rebuilt, matrices, atol=1e-12)
+
+
+def test_small_jobs_stay_on_the_array_path_until_they_add_up():
+    from spinframe.backends.numpy.plugin import NumpyBackend
+
+    backend = NumpyBackend()
+    chosen = [type(backend.kernels("auto", sf.Workload({4: 10_000}))) for _ in range(100)]
+    assert chosen[0] is ArrayKernels
+    assert chosen[-1] is CompiledKernels

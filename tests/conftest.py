@@ -1,0 +1,47 @@
+import types
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import spinframe as sf
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run_script(in_scratch_folder, capfd):
+    """Run the text of an input file, and return the lines that it prints."""
+
+    def run(text, *arguments, **resources):
+        Path("test.in").write_text(text, encoding="utf-8")
+        assert sf.run_file("test.in", arguments, **resources) == 0
+        return capfd.readouterr().out.splitlines()
+
+    return run
+
+
+@pytest.fixture
+def plugin():
+    """Register a plugin for one test: `plugin(interactions={...})`."""
+    names = []
+
+    def register(**answers):
+        hooks = {f"spinframe_{k}": sf.hookimpl(_returning(v)) for k, v in answers.items()}
+        module = types.ModuleType(f"test_plugin_{len(names)}")
+        vars(module).update(hooks)
+        names.append(sf.register_plugin(module))
+
+    yield register
+    for name in names:
+        sf.unregister_plugin(name)
+
+
+def _returning(answer):
+    return lambda: answer

@@ -1,0 +1,36 @@
+"""The manual's Python runs, its links lead somewhere, and it lists the whole public API."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import spinframe as sf
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def blocks_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
+def test_the_python_of_a_page_runs(page, in_scratch_folder):
+    shutil.copytree(ROOT / "examples", "examples")
+    names = {"__name__": "page"}
+    for block in blocks_of(page):
+        exec(block, names)
+    assert "sf" in names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_public_api_is_listed():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    assert set(dir(sf)) - listed == set()

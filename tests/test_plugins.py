@@ -1,0 +1,197 @@
+"""What an outside plugin can do through the public hooks."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spinframe as sf
+
+FID = sf.acquire(sf.delay(7e-6), points=40)
+SAMPLE = sf.Powder("zcw20", spin_rate=9e3, gamma_angles=2)
+
+
+def zero_field(spin: sf.Spin, d: float, e: float, euler: sf.Euler) -> sf.Term:
+    if spin.s < 1:
+        raise sf.InputError(f"zero_field needs S >= 1, but {spin} has S = {spin.s}")
+    return sf.Term(spin, spin, principal=(-d / 3 + e, -d / 3 - e, 2 * d / 3), euler=euler)
+
+
+def fid_of(interaction):
+    system = sf.SpinSystem(["2H"], [interaction])
+    return sf.simulate(system, FID, SAMPLE, start="I1x", detect="I1p").data
+
+
+def test_a_function_becomes_a_constructor_and_a_spinsys_line(plugin, run_script):
+    plugin(interactions={"zero_field": zero_field})
+    expected = fid_of(sf.quadrupole(1, 1, 4 * 6e4 / 3, -3 * 5e3 / 6e4, (10, 20, 30)))
+    np.testing.assert_allclose(
+        fid_of(sf.zero_field(1, 6e4, 5e3, (10, 20, 30))), expected, atol=1e-12
+    )
+    printed = run_script("""
+        spinsys {
+            channels 2H
+            nuclei 2H
+            zero_field 1 1 zero_field_1_d/12 10 20 30
+        }
+        par {
+            spin_rate 9e3
+            gamma_angles 2
+            crystal_file zcw20
+            start_operator I1x
+        }
+        proc pulseq {} {turnoff zero_field_1; turnon all; delay 7; acq}
+        proc main {} {puts [findex [fsimpson {{zero_field_1_d 6e4}}] 1 -re]}
+    """)
+    assert float(printed[0]) == pytest.approx(expected[1].real)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda spin, _: sf.OperatorTerm(spin.plus, 1.0), "Hermitian"),
+        (lambda spin, tensor: sf.OperatorTerm(spin.z, lambda t: t.t1, (tensor,)), "real"),
+        (
+            lambda spin, tensor: sf.OperatorTerm(spin.z, lambda t: abs(t.t0), (tensor,)),
+            "polynomial",
+        ),
+        (lambda spin, _: 5, "must return Term"),
+    ],
+)
+def test_a_term_that_would_give_a_wrong_number_is_refused(plugin, term, message):
+    def faulty(spin: sf.Spin):
+        return term(spin, sf.Tensor((-1e3, -1e3, 2e3)))
+
+    plugin(interactions={"faulty": faulty})
+    with pytest.raises(sf.InputError, match=f"faulty 1: .*{message}"):
+        fid_of(sf.faulty(1))
+
+
+class Damped(sf.Evolution):
+    """A unitary evolution whose whole density matrix also decays."""
+
+    def __init__(self, unitary, factor):
+        self.unitary, self.factor = unitary, factor
+
+    def then(self, later):
+        return Damped(self.unitary.then(later.unitary), self.factor * later.factor)
+
+    def apply(self, states):
+        return self.factor * self.unitary.apply(states)
+
+    def take(self, members):
+        return Damped(self.unitary.take(members), self.factor)
+
+
+class Damping(sf.Propagator):
+    def __init__(self, experiment):
+        self.rate = experiment.options["decay_rate"]
+
+    def propagate(self, steps, kernels):
+        unitary = sf.MatrixEvolution(kernels.exponential_product(steps), kernels)
+        return Damped(unitary, np.exp(-self.rate * steps.durations.sum()))
+
+    def from_matrix(self, matrix, kernels):
+        return Damped(super().from_matrix(matrix, kernels), 1.0)
+
+
+@pytest.mark.parametrize("gcompute", [False, True])
+def test_a_propagator_need_not_be_a_matrix(plugin, gcompute):
+    plugin(propagators={"damped": Damping}, par_keywords={"decay_rate": sf.ParKeyword("number")})
+    system = sf.SpinSystem(["1H", "1H"], [sf.dipole(1, 2, -9e3)])
+    sequence = [sf.ideal_pulse(5e-6, {"1H": 5e4}), sf.acquire(sf.delay(50e-6), points=40)]
+    experiment = sf.Experiment(system, sequence, sf.Powder("zcw20", spin_rate=1e4, gamma_angles=2))
+    method = sf.Method(propagator="damped", gcompute=gcompute)
+    damped = sf.simulate(experiment, method=method, options={"decay_rate": 900})
+    expected = sf.simulate(experiment).data * np.exp(-900 * damped.axes[0].values)
+    np.testing.assert_allclose(damped.data, expected, atol=1e-11)
+
+
+class TwoPhases(sf.Distortion):
+    """Halves each element, and turns the second half one way or the other."""
+
+    weights = np.array([0.25, 0.75])
+    turns = np.exp(1j * np.radians([[0, 30], [0, -30]]))
+
+    def apply(self, waveform):
+        turns = np.tile(self.turns, waveform.values.shape[1])[:, :, None]
+        return np.repeat(waveform.values, 2, axis=1)[:, None] * turns
+
+    def pull_back(self, waveform, gradient):
+        raise NotImplementedError
+
+
+@pytest.mark.parametrize("kernels", ["array", "compiled"])
+def test_distortions_chain_and_may_resample(kernels):
+    system = sf.SpinSystem(["1H"], [sf.shift(1, 4e3, 9e3)])
+
+    def signal(pulses, distortions=()):
+        sequence = [pulses, sf.acquire()]
+        return sf.simulate(system, sequence, SAMPLE, distortions=distortions, kernels=kernels).data
+
+    expected = sum(
+        a * b * signal([sf.pulse(3e-6, {"1H": (4e4 * scale, phase)}) for phase in (0, turn)])
+        for a, turn in [(0.25, 30), (0.75, -30)]
+        for b, scale in [(0.2, 0.8), (0.8, 1.1)]
+    )
+    chain = [TwoPhases(), sf.rf_profile([0.8, 1.1], [1, 4])]
+    np.testing.assert_allclose(signal(sf.pulse(6e-6, {"1H": 4e4}), chain), expected, atol=1e-13)
+
+
+def test_the_rf_profile_pulls_back_by_its_transpose():
+    random = np.random.default_rng(0)
+    waveform = sf.Waveform(random.normal(size=(2, 4, 3)) + 1j, 1e-6, ("a", "b", "c"), True, 0.0)
+    profile, gradient = sf.rf_profile([[0.9, 1.2], [1.1, 0.7]]), random.normal(size=(2, 2, 4, 3))
+    forward = np.vdot(gradient, profile.apply(waveform))
+    assert np.vdot(profile.pull_back(waveform, gradient), waveform.values) == pytest.approx(forward)
+
+
+def test_commands_and_method_words(plugin, run_script):
+    plugin(
+        tcl_commands={"twice": lambda script, word: [2 * script.number(word, "it")] * 2},
+        method_words={"adjoint": sf.MethodWord(lambda e: e.replace(detect_adjoint=True))},
+    )
+    printed = run_script("""
+        spinsys "channels 1H\\nnuclei 1H"
+        par "method adjoint\\nstart_operator I1p"
+        proc pulseq {} acq
+        proc main {} {puts [twice [findex [fsimpson] 1 -re]]}
+    """)
+    assert printed == ["2.0 2.0"]
+
+
+def test_a_name_given_twice_is_refused(plugin):
+    plugin(interactions={"dipole": zero_field})
+    with pytest.raises(sf.InputError, match="'dipole' and 'test_plugin_0' both provide 'dipole'"):
+        sf.dipole(1, 2, -5)
+
+
+def test_a_misspelt_hook_is_refused(plugin):
+    with pytest.raises(sf.InputError, match="did you mean 'spinframe_interactions'"):
+        plugin(interaction={})
+
+
+def test_installed_plugins_load_and_can_replace_a_blocked_one(in_scratch_folder):
+    info = Path("in_house-1.5.dist-info")
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: in-house\nVersion: 1.5\n")
+    (info / "entry_points.txt").write_text("[spinframe]\nmine = in_house\nbroken = absent\n")
+    Path("in_house.py").write_text(
+        "import spinframe as sf\n"
+        "@sf.hookimpl\n"
+        "def spinframe_interactions():\n"
+        "    return {'shift': lambda: []}\n"
+    )
+    result = subprocess.run(
+        [sys.executable, "-m", "spinframe", "plugins", "list"],
+        env=os.environ | {"SPINFRAME_BLOCK": "shift"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "mine (in-house 1.5)\n  interactions: shift\n" in result.stdout
+    assert "shift (built in)" not in result.stdout
+    assert "warning: the plugin 'broken' of in-house 1.5 did not load" in result.stderr
