@@ -35,6 +35,7 @@ class Axis:
     `name` is "direct", "indirect" or "operator". `width` is the spectral width in Hz, whatever
     the domain; 0 means that the points are only numbered. `reference` is the frequency of the
     middle of the spectrum in Hz, and `carrier` the spectrometer frequency in Hz, if known.
+    `domain` is "index" where it is neither time nor frequency, or where a file does not tell.
     """
 
     name: str

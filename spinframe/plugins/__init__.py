@@ -26,6 +26,8 @@ BUILT_IN = {
     "tcl_data_files": "spinframe.tcl.commands.data_files",
     "tcl_data_transforms": "spinframe.tcl.commands.data_transforms",
     "tcl_data_measures": "spinframe.tcl.commands.data_measures",
+    "tcl_data_edits": "spinframe.tcl.commands.data_edits",
+    "tcl_data_plots": "spinframe.tcl.commands.data_plots",
     "tcl_shapes": "spinframe.tcl.commands.shapes",
     "cli": "spinframe.cli.commands",
 }

@@ -3,9 +3,22 @@
 Times are in seconds, frequencies in Hz and phases in degrees.
 """
 
-from spinframe.processing.arithmetic import add, magnitude, reverse, scale, split, subtract, zero
+from spinframe.processing.arithmetic import (
+    add,
+    combine,
+    magnitude,
+    reverse,
+    scale,
+    split,
+    subtract,
+    zero,
+)
+from spinframe.processing.baseline import correct_baseline, smooth
 from spinframe.processing.comparing import best_scale, misfit, rms_difference
 from spinframe.processing.fourier import fft, fft_2d, phase, transpose, zero_fill
+from spinframe.processing.lines import Peak, Peak2D, add_peaks, add_peaks_2d, add_triangle
+from spinframe.processing.measuring import find_peaks, integral, maximum
+from spinframe.processing.resampling import extract, resample, sideband_sums, spread
 from spinframe.processing.shape_files import export_shape, read_shape, write_shape
 from spinframe.processing.shapes import (
     conjugate_shape,
@@ -20,20 +33,32 @@ from spinframe.processing.shapes import (
 from spinframe.processing.windows import broaden, broaden_indirect
 
 __all__ = [
+    "Peak",
+    "Peak2D",
     "add",
+    "add_peaks",
+    "add_peaks_2d",
+    "add_triangle",
     "best_scale",
     "broaden",
     "broaden_indirect",
+    "combine",
     "conjugate_shape",
+    "correct_baseline",
     "export_shape",
+    "extract",
     "fft",
     "fft_2d",
+    "find_peaks",
+    "integral",
     "join_shapes",
     "magnitude",
+    "maximum",
     "misfit",
     "phase",
     "random_shape",
     "read_shape",
+    "resample",
     "reverse",
     "reverse_shape",
     "rms_difference",
@@ -42,7 +67,10 @@ __all__ = [
     "scale",
     "shape_energy",
     "shape_to_signal",
+    "sideband_sums",
+    "smooth",
     "split",
+    "spread",
     "subtract",
     "transpose",
     "write_shape",

@@ -1,9 +1,23 @@
 """Point-by-point arithmetic."""
 
+from typing import Literal
+
 import numpy as np
 
+from spinframe.errors import InputError, unknown
+from spinframe.model.arrays import Array
 from spinframe.model.signal import Signal
-from spinframe.processing.checks import Ranges, indices_in_all, points_of, require_match, rows_of
+from spinframe.processing.checks import (
+    Ranges,
+    frequencies_of,
+    indices_in_all,
+    points_of,
+    require_match,
+    rows_of,
+    width_of,
+)
+
+Combination = Literal["minimum", "maximum", "sum"]
 
 
 def add(first: Signal, second: Signal) -> Signal:
@@ -18,9 +32,30 @@ def subtract(first: Signal, second: Signal) -> Signal:
     return first.replace(first.data.ravel() - second.data.ravel())
 
 
+def combine(first: Signal, second: Signal, how: Combination) -> Signal:
+    """Return the minimum, maximum or sum, of real and imaginary parts separately.
+
+    Where the indirect width or reference differ, the rows of `second` are interpolated linearly
+    at the frequencies of `first`, and the rows of `first` that lie beyond them stay as they are.
+    """
+    functions = {"minimum": np.minimum, "maximum": np.maximum, "sum": np.add}
+    if how not in functions:
+        raise unknown("combination", how, functions)
+    f = rows_of(first)
+    g, is_inside = _rows_at(second, first)
+    combined = functions[how](f.real, g.real) + 1j * functions[how](f.imag, g.imag)
+    return first.replace(np.where(is_inside[:, None], combined, f))
+
+
 def scale(signal: Signal, factor: complex, *, offset: complex = 0.0) -> Signal:
     """Return factor y + offset for each point y."""
-    return signal.replace(factor * signal.data + offset)
+    with np.errstate(over="ignore", invalid="ignore"):
+        points = factor * signal.data + offset
+    if not np.isfinite(points).all():
+        raise InputError(
+            f"the factor {factor:g} and offset {offset:g} give points that are not finite"
+        )
+    return signal.replace(points)
 
 
 def magnitude(signal: Signal) -> Signal:
@@ -47,3 +82,19 @@ def split(signal: Signal) -> list[Signal]:
     """Return one signal for each start or detect operator."""
     parts = signal.data.reshape(signal.count, -1)
     return [Signal.from_points(part, signal.direct, signal.indirect) for part in parts]
+
+
+def _rows_at(source: Signal, target: Signal) -> tuple[Array, Array]:
+    """Return the rows of `source` at the indirect frequencies of `target`, and which exist."""
+    old, new, rows = source.indirect, target.indirect, rows_of(source)
+    if not source.is_2d or (old.width, old.reference) == (new.width, new.reference):
+        require_match(target, source)
+        return rows, np.ones(len(rows), bool)
+    aligned = old.replace(width=new.width, reference=new.reference)
+    require_match(target, source.replace(indirect=aligned))
+    x = old.size * ((frequencies_of(new) - old.reference) / width_of(old) + 0.5)
+    # With a margin, so that a row on the edge is not lost to rounding.
+    is_inside = (x > -1e-9) & (x < old.size - 1 + 1e-9)
+    below = np.clip(np.floor(x), 0, old.size - 2).astype(int)
+    share = (x - below)[:, None]
+    return (1 - share) * rows[below] + share * rows[below + 1], is_inside

@@ -6,12 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from spinframe.errors import InputError, finite, unknown
+from spinframe.errors import InputError, finite, unknown, whole
 from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 
 Ranges = Iterable[tuple[float, float]]
 Part = Literal["both", "real", "imaginary"]
+
+# A SIMP file counts its points in 32 bits; this many fill 32 GiB.
+_MOST_POINTS = 2**31 - 1
 
 
 def rows_of(signal: Signal) -> Array:
@@ -81,6 +84,11 @@ def nearest_index(axis: Axis, frequency: float | Array) -> Array:
     return np.floor(np.clip(position, -1, axis.size)).astype(int)
 
 
+def is_on(axis: Axis, frequency: float) -> bool:
+    """Tell whether the point nearest to a frequency exists."""
+    return bool(0 <= nearest_index(axis, finite(frequency, "a frequency")) < axis.size)
+
+
 def clamped_index(axis: Axis, frequency: float) -> int:
     """Return the index of the nearest point that exists."""
     return min(max(int(nearest_index(axis, finite(frequency, "a frequency"))), 0), axis.size - 1)
@@ -105,6 +113,14 @@ def part_of(points: Array, part: Part) -> Array:
     if part not in parts:
         raise unknown("part", part, parts)
     return parts[part]
+
+
+def count_of(value: float, what: str, *, at_least: int = 1) -> int:
+    """Return the size of an array that is yet to be made, or refuse it."""
+    count = whole(value, what, at_least=at_least)
+    if count > _MOST_POINTS:
+        raise InputError(f"{what} must be at most {_MOST_POINTS}, not {count:.12g}")
+    return count
 
 
 def fraction(value: float, what: str) -> float:

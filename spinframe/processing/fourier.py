@@ -6,7 +6,7 @@ from spinframe.errors import InputError, finite, whole
 from spinframe.model.arrays import Array
 from spinframe.model.shape import unit_phasor
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import matrix_of, rows_of, width_of
+from spinframe.processing.checks import count_of, matrix_of, rows_of, width_of
 
 
 def zero_fill(signal: Signal, points: int, rows: int | None = None) -> Signal:
@@ -18,6 +18,7 @@ def zero_fill(signal: Signal, points: int, rows: int | None = None) -> Signal:
         indirect = indirect.replace(
             size=max(whole(rows, "the number of rows", at_least=1), len(old))
         )
+    count_of(max(indirect.size, 1) * size, "the number of points")
     new = np.zeros((max(indirect.size, 1), size), complex)
     new[: len(old), : old.shape[1]] = old
     return signal.replace(new, direct=signal.direct.replace(size=size), indirect=indirect)
@@ -63,10 +64,14 @@ def fft_2d(
 
 
 def transpose(signal: Signal) -> Signal:
-    """Exchange the two dimensions, with their domains, widths, references and carriers."""
+    """Exchange the two dimensions, with their domains, widths, references and carriers.
+
+    An indirect axis of unknown domain ("index") counts as time.
+    """
+    domain = "frequency" if signal.indirect.domain == "frequency" else "time"
     return signal.replace(
         matrix_of(signal).T,
-        direct=signal.indirect.replace(name="direct"),
+        direct=signal.indirect.replace(name="direct", domain=domain),
         indirect=signal.direct.replace(name="indirect"),
     )
 

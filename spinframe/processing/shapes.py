@@ -1,5 +1,7 @@
 """Making, changing and measuring the shapes of pulses."""
 
+from __future__ import annotations
+
 import math
 from typing import Literal
 
@@ -9,6 +11,7 @@ from spinframe.errors import InputError, finite, unknown, whole
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Axis, Signal
+from spinframe.processing.checks import count_of
 from spinframe.processing.interpolation import cubic
 
 Form = Literal["cartesian", "polar", "wrapped"]
@@ -23,7 +26,7 @@ def random_shape(
     −180…180 degrees. The others are interpolated with cubics and clipped to the same limits.
     """
     limit = finite(limit, "the largest amplitude", at_least=0)
-    length = whole(length, "the length", at_least=1)
+    length = count_of(length, "the length")
     knots = whole(knots, "the number of random elements", at_least=1)
     if knots > length:
         raise InputError(f"a shape of {length} elements cannot have {knots} random ones")

@@ -86,7 +86,8 @@ def _signal(text: str) -> Signal:
     indirect = Axis(
         "indirect",
         _size(header, "NI", least=0),
-        "time",
+        # The file does not tell whether the columns of a spectrum are spectra too.
+        "time" if direct.domain == "time" else "index",
         _number(header, "SW1"),
         _number(header, "REF1"),
         _number(header, "SFRQ1") * 1e6,

@@ -27,7 +27,8 @@ _NO_NMRPIPE = "-nmrpipe needs the NMRPipe format, which this version of spinfram
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    return {command.__name__: command for command in [fsave, fload, floaddata, fread, simview]}
+    commands: list[TclCommand] = [fsave, fload, floaddata, fread, simview]
+    return {command.__name__: command for command in commands}
 
 
 def fsave(script: RunningScript, data: str, file: str, *options: str) -> None:

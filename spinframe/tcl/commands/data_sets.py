@@ -1,15 +1,20 @@
 """The commands that make and free data sets, and reach their fields and points."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
 from spinframe.hookspecs import hookimpl
+from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import points_of, require_match, rows_of
+from spinframe.processing.checks import count_of, points_of, require_match, rows_of, width_of
 from spinframe.tcl.commands.data_words import (
     digits,
+    expression_loop,
+    expression_values,
     one_of,
     only_options,
     ordered_options,
@@ -32,9 +37,14 @@ _SETTABLE = ("-np", "-ni", "-type", *_FREQUENCIES)
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    making = [fcreate, fdup, fdupzero, fcopy, fsplit, funload]
-    reaching = [fget, fset, findex, fsetindex, fx, fexpr]
+    making: list[TclCommand] = [fcreate, fdup, fdupzero, fcopy, fsplit, funload]
+    reaching: list[TclCommand] = [fget, fset, findex, fsetindex, fx, fexpr]
     return {command.__name__: command for command in [*making, *reaching]}
+
+
+def _cut_off() -> WeakKeyDictionary[Signal, Array]:
+    """Return the points that `fset -np` has cut off; a later `fset -ni` makes rows of them."""
+    return WeakKeyDictionary()
 
 
 def fcreate(script: RunningScript, *options: str) -> int:
@@ -44,10 +54,11 @@ def fcreate(script: RunningScript, *options: str) -> int:
             raise InputError(f"it needs the option {needed}")
     points = whole(script.number(fields.pop("-np"), "-np"), "-np", at_least=1)
     rows = whole(script.number(fields.pop("-ni", "0"), "-ni"), "-ni", at_least=0)
-    zeros = np.zeros(points * max(rows, 1))
+    zeros = np.zeros(count_of(points * max(rows, 1), "the number of points"))
     signal = Signal.from_points(zeros, Axis("direct", points), Axis("indirect", rows))
     for field, word in fields.items():
         signal = _with_field(script, signal, field, word)
+    width_of(signal.direct)
     return script.signals.add(signal)
 
 
@@ -77,11 +88,11 @@ def funload(script: RunningScript, data: str | None = None) -> None:
         del script.signals[data]
 
 
-def fget(script: RunningScript, data: str, field: str) -> str | int:
+def fget(script: RunningScript, data: str, field: str) -> str | float:
     signal = script.signals[data]
     if field in _FREQUENCIES:
         axis, attribute, unit = _FREQUENCIES[field]
-        return digits(getattr(getattr(signal, axis), attribute) / unit)
+        return float(digits(getattr(getattr(signal, axis), attribute) / unit))
     others: dict[str, str | int] = {
         "-np": signal.direct.size,
         "-ni": signal.indirect.size,
@@ -94,9 +105,14 @@ def fget(script: RunningScript, data: str, field: str) -> str | int:
 
 
 def fset(script: RunningScript, data: str, field: str, value: str, *more: str) -> None:
-    signal = script.signals[data]
+    signal, cut_off = script.signals[data], script.state(_cut_off)
+    stock = np.append(signal.data, cut_off.get(signal, []))
     for name, word in only_options([field, value, *more], valued=_SETTABLE):
-        signal = _with_field(script, signal, name, word)
+        if name in ("-np", "-ni"):
+            signal = _with_size(signal, stock, name, script.number(word, name))
+        else:
+            signal = _with_field(script, signal, name, word)
+    cut_off[signal] = stock[signal.data.size :].copy()
     script.signals[data] = signal
 
 
@@ -128,20 +144,12 @@ def fx(script: RunningScript, data: str, index: str) -> str:
 def fexpr(script: RunningScript, data: str, real: str, imaginary: str) -> None:
     signal = script.signals[data]
     points = rows_of(signal).ravel()
-    results = (
-        f"list [{script.call('list', 'expr', real)}] [{script.call('list', 'expr', imaginary)}]"
-    )
-    # One loop inside Tcl, in a scope of its own.
-    loop = f"concat {{*}}[lmap {{i re im}} $_points {script.call('list', results)}]"
-    triples = zip(
-        range(1, len(points) + 1), points.real.tolist(), points.imag.tolist(), strict=True
-    )
-    flat = " ".join(f"{index} {re!r} {im!r}" for index, re, im in triples)
-    words = script.split(script.call("apply", ("_points", loop), flat))
-    if len(words) != 2 * len(points):
-        raise InputError("each expression must give one number for each point")
-    numbers = [script.number(word, "the value of an expression") for word in words]
-    script.signals[data] = signal.replace(np.array(numbers).view(complex))
+    variables = {"i": np.arange(1, len(points) + 1), "re": points.real, "im": points.imag}
+    loops = (expression_loop(script, each, **variables) for each in (real, imaginary))
+    # `apply` gives each loop a scope of its own.
+    results = [script.call("apply", ("", loop)) for loop in loops]
+    new_real, new_imaginary = (expression_values(script, each, len(points)) for each in results)
+    script.signals[data] = signal.replace(new_real + 1j * new_imaginary)
 
 
 def _flat_index(script: RunningScript, signal: Signal, index: str, *rest: str) -> int:
@@ -157,12 +165,14 @@ def _with_field(script: RunningScript, signal: Signal, field: str, word: str) ->
     if field == "-type":
         if word not in _DOMAINS:
             raise unknown("type", word, _DOMAINS)
-        return signal.replace(direct=signal.direct.replace(domain=_DOMAINS[word]))
+        indirect = signal.indirect
+        if word == "spe" and indirect.domain == "time":
+            # Nothing tells whether the columns are spectra too.
+            indirect = indirect.replace(domain="index")
+        return signal.replace(
+            direct=signal.direct.replace(domain=_DOMAINS[word]), indirect=indirect
+        )
     value = script.number(word, field)
-    if field == "-np":
-        return _with_sizes(signal, whole(value, field, at_least=1), signal.indirect.size)
-    if field == "-ni":
-        return _with_sizes(signal, signal.direct.size, whole(value, field, at_least=0))
     name, attribute, unit = _FREQUENCIES[field]
     if attribute == "width" and value < 0:
         raise InputError(f"{field} must not be negative, but is {value:g}")
@@ -170,18 +180,23 @@ def _with_field(script: RunningScript, signal: Signal, field: str, word: str) ->
     return signal.replace(**{name: axis})
 
 
-def _with_sizes(signal: Signal, points: int, rows: int) -> Signal:
-    held = rows_of(signal).ravel()
-    if points != signal.direct.size and signal.is_2d:
-        raise InputError("-np can only shorten 1D data")
-    needed = points * max(rows, 1)
-    if needed > len(held):
+def _with_size(signal: Signal, stock: Array, field: str, value: float) -> Signal:
+    """Return a signal with another np or ni, filled from the start of `stock`."""
+    rows_of(signal)
+    direct, indirect = signal.direct, signal.indirect
+    if field == "-ni":
+        indirect = indirect.replace(size=whole(value, field, at_least=0))
+    elif value != direct.size:
+        if signal.is_2d or value > direct.size:
+            raise InputError(
+                f"-np can only shorten 1D data, but np is {direct.size} and ni {indirect.size}; "
+                "fzerofill adds points"
+            )
+        direct = direct.replace(size=whole(value, field, at_least=1))
+    needed = direct.size * max(indirect.size, 1)
+    if needed > len(stock):
         raise InputError(
-            f"np {points} and ni {rows} need {needed} points, but the data set has {len(held)}; "
-            "fzerofill adds points"
+            f"{indirect.size} rows of {direct.size} need {needed} points, but the data set has "
+            f"{len(stock)}"
         )
-    return signal.replace(
-        held[:needed],
-        direct=signal.direct.replace(size=points),
-        indirect=signal.indirect.replace(size=rows),
-    )
+    return signal.replace(stock[:needed], direct=direct, indirect=indirect)

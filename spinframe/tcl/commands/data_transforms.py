@@ -7,7 +7,7 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, whole
 from spinframe.hookspecs import hookimpl
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import width_of
+from spinframe.processing.checks import matrix_of, width_of
 from spinframe.tcl.commands.data_words import only_options, ordered_options
 from spinframe.tcl.script import RunningScript
 
@@ -17,16 +17,17 @@ _WITH_UNIT = re.compile(r"\s*(.*[\d.])([A-Za-z]+)\s*")
 
 @hookimpl
 def spinframe_tcl_commands() -> dict[str, TclCommand]:
-    commands = [faddlb, fzerofill, fft, fft1d, ftranspose, fphase]
+    commands: list[TclCommand] = [faddlb, fzerofill, fft, fft1d, ftranspose, fphase]
     return {command.__name__: command for command in commands} | {"fscale": fphase}
 
 
 def faddlb(script: RunningScript, data: str, width: str, gaussian: str, *words: str) -> None:
     signal = script.signals[data]
-    flag = "-phsens" if signal.is_2d else "-symmetric"
-    indirect, found = ordered_options(words, flags=[flag], valued=["-top"])
+    flags = ["-phsens"] if signal.is_2d else ["-phsens", "-symmetric"]
+    plain, found = ordered_options(words, flags=flags, valued=["-top"])
+    indirect = [script.number(word, "each of lb1 and g1") for word in plain]
     options = dict(found)
-    if len(indirect) != (2 if signal.is_2d else 0):
+    if len(indirect) != 2 and (indirect or signal.is_2d):
         form = "2D data take lb g lb1 g1" if signal.is_2d else "1D data take lb g"
         raise InputError(f"{form}, not {2 + len(indirect)} numbers")
     spectral_width = width_of(signal.direct)
@@ -39,12 +40,10 @@ def faddlb(script: RunningScript, data: str, width: str, gaussian: str, *words: 
         top=0.0 if top < 1 else min(top, signal.direct.size) / spectral_width,
         symmetric="-symmetric" in options,
     )
-    if indirect:
+    # A single row lies at t1 = 0, where every window is 1.
+    if signal.is_2d:
         signal = processing.broaden_indirect(
-            signal,
-            script.number(indirect[0], "the indirect line width"),
-            gaussian=script.number(indirect[1], "the indirect Gaussian fraction"),
-            states="-phsens" in options,
+            signal, indirect[0], gaussian=indirect[1], states="-phsens" in options
         )
     script.signals[data] = signal
 
@@ -76,18 +75,22 @@ def fft(script: RunningScript, data: str, *words: str) -> None:
         )
     _require_power_of_two(signal.direct, signal.indirect)
     rp, lp, rp1, lp1 = (script.number(word, "each phase") for word in phases)
-    script.signals[data] = processing.fft_2d(
+    spectrum = processing.fft_2d(
         signal,
         direct_phase=(rp, lp),
         indirect_phase=(rp1, lp1),
         first_order_step=_quantity(script, options.get("-dlp", "0"), "-dlp", _delays(signal)),
         states="-phsens" in options,
     )
+    # SIMPSON does not note that the columns are transformed: after ftranspose the type is fid.
+    hidden = "frequency" if signal.indirect.domain == "frequency" else "index"
+    script.signals[data] = spectrum.replace(indirect=signal.indirect.replace(domain=hidden))
 
 
 def fft1d(script: RunningScript, data: str, *options: str) -> None:
     signal = script.signals[data]
     inverse = bool(only_options(options, flags=["-inv"]))
+    matrix_of(signal)
     _require_power_of_two(signal.direct)
     script.signals[data] = processing.fft(signal, inverse=inverse)
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
+import numpy as np
+
 from spinframe.errors import InputError, unknown
+from spinframe.model.arrays import Array
 from spinframe.tcl.script import RunningScript
 
 
@@ -71,5 +74,25 @@ def position(script: RunningScript, word: str, size: int, what: str = "the index
 
 
 def digits(number: float) -> str:
-    """Return a number as C's %g does, where Tcl would add ".0" to a whole one."""
-    return f"{number + 0.0:.15g}"
+    """Return 15 significant digits, for a result that SIMPSON prints with C's %g.
+
+    The form matters, because Tcl divides numbers without a point as integers.
+    """
+    text = f"{number + 0.0:.15g}"
+    return f"{text}.0" if abs(number) >= 1e6 and text.lstrip("-").isdecimal() else text
+
+
+def expression_loop(script: RunningScript, expression: str, **variables: Array) -> str:
+    """Return Tcl code that lists an expression for each element of the variables."""
+    lists = [f"{name} {{{' '.join(map(repr, each.tolist()))}}}" for name, each in variables.items()]
+    # Without braces, as in SIMPSON, so that a variable may hold a part of the expression.
+    body = script.call("list", "expr " + expression.replace("\n", " "))
+    return f"lmap {' '.join(lists)} {body}"
+
+
+def expression_values(script: RunningScript, results: str, count: int) -> Array:
+    """Return the numbers that an `expression_loop` gave."""
+    words = script.split(results)
+    if len(words) != count:
+        raise InputError(f"the expression gave {len(words)} values, not {count}")
+    return np.array([script.number(word, "the value of an expression") for word in words])

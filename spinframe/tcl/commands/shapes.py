@@ -4,13 +4,16 @@ import numpy as np
 
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
-from spinframe.errors import InputError, warn, whole
+from spinframe.errors import InputError, warn
 from spinframe.hookspecs import hookimpl
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
+from spinframe.processing.checks import count_of
 from spinframe.processing.shapes import Form
 from spinframe.tcl.commands.data_words import (
     digits,
+    expression_loop,
+    expression_values,
     one_of,
     only_options,
     ordered_options,
@@ -44,10 +47,14 @@ def list2shape(script: RunningScript, elements: str) -> int:
 
 
 def shape_create(script: RunningScript, length: str, *options: str) -> int:
-    count = whole(script.number(length, "the length"), "the length", at_least=1)
+    count = count_of(script.number(length, "the length"), "the length")
     given = dict(only_options(options, valued=_PARTS))
-    expressions = [given.get(part, "0") for part in _PARTS]
-    return script.shapes.add(Shape(*_evaluated(script, expressions, i=np.arange(1, count + 1))))
+    index = np.arange(1, count + 1)
+    parts = [
+        _evaluated(script, given[part], i=index) if part in given else np.zeros(count)
+        for part in _PARTS
+    ]
+    return script.shapes.add(Shape(*parts))
 
 
 def rand_shape(script: RunningScript, limit: str, length: str, knots: str) -> int:
@@ -74,11 +81,11 @@ def shape_len(script: RunningScript, shape: str) -> int:
     return len(script.shapes[shape])
 
 
-def shape_index(script: RunningScript, shape: str, index: str, *options: str) -> str:
+def shape_index(script: RunningScript, shape: str, index: str, *options: str) -> list[float]:
     found = script.shapes[shape]
     at = position(script, index, len(found))
-    amplitude, phase = digits(found.amplitude[at]), digits(found.phase[at])
-    results = {"-ampl": amplitude, "-phase": phase, "": f"{amplitude} {phase}"}
+    amplitude, phase = found.amplitude[at], found.phase[at]
+    results = {"-ampl": [amplitude], "-phase": [phase], "": [amplitude, phase]}
     return results[one_of(only_options(options, flags=_PARTS))]
 
 
@@ -124,7 +131,7 @@ def shape_manipulate(script: RunningScript, shape: str, option: str, *options: s
             result = processing.roll_shape(result, script.integer(word, name))
         else:
             index = np.arange(1, len(result) + 1)
-            [new] = _evaluated(script, [word], i=index, ampl=result.amplitude, phase=result.phase)
+            new = _evaluated(script, word, i=index, ampl=result.amplitude, phase=result.phase)
             result = Shape(new, result.phase) if name == "-ampl" else Shape(result.amplitude, new)
     script.shapes[shape] = result
 
@@ -133,9 +140,9 @@ def save_shape(script: RunningScript, shape: str, file: str) -> None:
     processing.write_shape(script.shapes[shape], script.output_path(file))
 
 
-def shape2list(script: RunningScript, shape: str) -> list[tuple[str, str]]:
+def shape2list(script: RunningScript, shape: str) -> Array:
     found = script.shapes[shape]
-    return list(zip(map(digits, found.amplitude), map(digits, found.phase), strict=True))
+    return np.column_stack([found.amplitude, found.phase])
 
 
 def shape2fid(script: RunningScript, shape: str, *words: str) -> int:
@@ -176,13 +183,7 @@ def _export(
     processing.export_shape(script.shapes[shape], path, spectrometer, full_scale=scale)
 
 
-def _evaluated(script: RunningScript, expressions: list[str], **variables: Array) -> Array:
-    """Return each expression for every element, from one loop in the caller's scope."""
-    lists = [f"{name} {{{' '.join(map(repr, each.tolist()))}}}" for name, each in variables.items()]
-    body = "list " + " ".join(f"[{script.call('list', 'expr', each)}]" for each in expressions)
-    loop = f"concat {{*}}[lmap {' '.join(lists)} {script.call('list', body)}]"
-    words = script.split(script.evaluate(loop))
-    if len(words) != len(expressions) * len(variables["i"]):
-        raise InputError("an expression must give one number for each element")
-    numbers = [script.number(word, "the value of an expression") for word in words]
-    return np.reshape(numbers, (-1, len(expressions))).T
+def _evaluated(script: RunningScript, expression: str, **variables: Array) -> Array:
+    """Return an expression for every element, from one loop in the caller's scope."""
+    results = script.evaluate(expression_loop(script, expression, **variables))
+    return expression_values(script, results, len(variables["i"]))

@@ -1,0 +1,45 @@
+"""Baseline correction and smoothing."""
+
+import numpy as np
+
+from spinframe.errors import InputError, whole
+from spinframe.model.signal import Signal
+from spinframe.processing.checks import Ranges, indices_in, points_of
+
+
+def correct_baseline(signal: Signal, ranges: Ranges, *, degree: int, step: int = 1) -> Signal:
+    """Return the real part of a 1D signal minus a polynomial.
+
+    The polynomial is the least-squares fit to every `step`-th point of each range (low, high) in
+    Hz. The ranges should hold only baseline.
+    """
+    real = points_of(signal).real
+    degree, step = whole(degree, "the degree", at_least=0), whole(step, "the step", at_least=1)
+    chosen = [index for each in ranges for index in indices_in(signal.direct, *each)[::step]]
+    if len(set(chosen)) <= degree:
+        raise InputError(
+            f"a polynomial with {degree + 1} coefficients needs as many points, but the ranges "
+            f"give {len(set(chosen))}"
+        )
+    # Legendre polynomials over the fitted span keep high degrees well conditioned.
+    x = 2 * (np.arange(len(real)) - min(chosen)) / max(max(chosen) - min(chosen), 1) - 1
+    basis = np.polynomial.legendre.legvander(x, degree)
+    return signal.replace(real - basis @ np.linalg.lstsq(basis[chosen], real[chosen])[0])
+
+
+def smooth(signal: Signal, half_width: int, *, degree: int = 2) -> Signal:
+    """Apply a Savitzky–Golay filter to a 1D signal, wrapping round at the ends.
+
+    Each point becomes the middle of the least-squares polynomial through itself and `half_width`
+    points on either side.
+    """
+    points = points_of(signal)
+    half_width = whole(half_width, "the half width", at_least=1)
+    length = 2 * half_width + 1
+    if length > len(points):
+        raise InputError(f"a filter of {length} points is longer than the data, {len(points)}")
+    if whole(degree, "the degree", at_least=0) >= length:
+        raise InputError(f"a filter of {length} points needs a degree below that, not {degree}")
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), int(degree))
+    weights = basis[half_width] @ np.linalg.pinv(basis)
+    return signal.replace(np.convolve(np.pad(points, half_width, "wrap"), weights, "valid"))
