@@ -1,13 +1,13 @@
 """spinframe: fast magnetic-resonance simulations, from Python or from SIMPSON input files.
 
-What this module exports is the public API, for scripts and for plugins alike. The interactions
-and distortions of all plugins are attributes too: `spinframe.dipole`, `spinframe.rf_profile`.
+What this module exports is the public API, for scripts and for plugins alike. The interactions,
+distortions and functions of all plugins are attributes too, such as `spinframe.dipole`.
 """
 
 from typing import Any
 
 from spinframe import plugins as _plugins
-from spinframe.contracts.backend import Backend, KernelChoice, Kernels, Workload
+from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
 from spinframe.contracts.executor import Executor
 from spinframe.contracts.formats import Format
 from spinframe.contracts.language import MethodWord, ParKeyword, Script
@@ -25,6 +25,7 @@ from spinframe.model.arrays import Array
 from spinframe.model.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.model.distortion import Distortion, Waveform
 from spinframe.model.experiment import Experiment, Method
+from spinframe.model.frames import Frame
 from spinframe.model.interactions import Context, InteractionType, Value, ppm
 from spinframe.model.matrices import coherences
 from spinframe.model.operators import Operator
@@ -171,10 +172,12 @@ def __getattr__(name: str) -> Any:
     if not name.startswith("_"):
         if name in _registry.provided("interactions"):
             return _interactions.constructor(name)
-        if name in _registry.provided("distortions"):
-            return _registry.provided("distortions")[name]
+        for kind in ("distortions", "functions"):
+            if name in _registry.provided(kind):
+                return _registry.provided(kind)[name]
     raise AttributeError(f"module 'spinframe' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_registry.provided("interactions"), *_registry.provided("distortions")]
+    kinds = ("interactions", "distortions", "functions")
+    return [*__all__, *(name for kind in kinds for name in _registry.provided(kind))]

@@ -8,7 +8,7 @@ used.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from spinframe.contracts.propagator import Propagator
     from spinframe.model.distortion import Distortion
     from spinframe.model.experiment import Experiment
+    from spinframe.model.frames import Frame
     from spinframe.model.interactions import InteractionType, TermsFunction
     from spinframe.model.orientations import Orientations
     from spinframe.model.spins import Species
@@ -91,6 +92,18 @@ def spinframe_executors() -> Mapping[str, Executor]:
 @hookspec
 def spinframe_species() -> Mapping[str, Species]:
     """Return kinds of spin by the name that `nuclei` and `channels` use."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_frames() -> Mapping[str, Frame]:
+    """Return frames by the name that `SpinSystem(frame=...)` takes."""
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_functions() -> Mapping[str, Callable[..., Any]]:
+    """Return functions for Python scripts. Each is offered as `spinframe.NAME`."""
     raise NotImplementedError
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,18 @@ class Workload:
     exponentials: dict[int, int]
 
 
+class SpinRotation(NamedTuple):
+    """The rotations of one spin in a split step.
+
+    Each row of `fibres` lists states that differ only in that spin. In step s, stage j applies
+    `matrices[which[variant, s], j]` to each of them.
+    """
+
+    fibres: Array
+    matrices: Array
+    which: Array
+
+
 class Kernels(ABC):
     """The operations of one backend. They are called from several threads at once.
 
@@ -32,6 +44,14 @@ class Kernels(ABC):
     @abstractmethod
     def exponential_product(self, steps: Steps) -> Array:
         """Return the product of exp(-iH·duration), the first step rightmost, for each member."""
+
+    @abstractmethod
+    def split_product(self, steps: Steps, shares: Array, rotations: list[SpinRotation]) -> Array:
+        """Return the product over the steps of F_s R_s ··· F_1 R_1 F_0, for each member.
+
+        F_j is exp(-i·shares[j]·H·duration) for the Hamiltonian without rf; a share may be
+        complex. R_j is stage j - 1 of all the rotations.
+        """
 
     @abstractmethod
     def seconds_per_exponential(self, dimension: int) -> float:

@@ -107,10 +107,12 @@ class ParKeyword:
     Its value is a "number" or an "integer" (both are expressions), a "boolean", or "words": a
     tuple of strings. Without `apply`, the value goes into `Experiment.options`. With it, the
     function gets the experiment, the value and the script, and returns the changed experiment.
+    `choices`, if any, are the only values allowed for an option.
     """
 
     kind: Literal["number", "integer", "boolean", "words"]
     apply: Callable[[Experiment, Any, Script], Experiment] | None = None
+    choices: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)

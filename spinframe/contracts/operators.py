@@ -56,6 +56,11 @@ class OperatorSet:
         return not any(np.any(operator.values.imag) for operator in self.rest)
 
     @cached_property
+    def rest_is_diagonal(self) -> bool:
+        """Whether every operator without rf is diagonal."""
+        return all(np.array_equal(operator.rows, operator.columns) for operator in self.rest)
+
+    @cached_property
     def phases_are_rotations(self) -> bool:
         """Whether the rest commutes with the F_z of every drive."""
         return all(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Self
 
 from spinframe.contracts.backend import Kernels
@@ -49,6 +50,29 @@ class MatrixEvolution(Evolution):
         self.values = values
         self.kernels = kernels
 
+    @classmethod
+    def by_blocks(
+        cls,
+        steps: Steps,
+        kernels: Kernels,
+        of_block: Callable[[Array, Steps], Array] | None = None,
+    ) -> Self:
+        """Propagate each group of states that mix on its own; the other states only turn.
+
+        `of_block` takes a group's states and steps, and is by default the exact product.
+        """
+        of_block = of_block or (lambda _, block: kernels.exponential_product(block))
+        blocks = steps.blocks()
+        if blocks and len(blocks[0][0]) == steps.dimension:
+            return cls(of_block(*blocks[0]), kernels)
+        diagonal = cls(kernels.xp.exp(-1j * kernels.xp.asarray(steps.diagonal_phases())), kernels)
+        if not blocks:
+            return diagonal
+        matrix = diagonal.matrix()
+        for states, block in blocks:
+            matrix[:, states[:, None], states] = of_block(states, block)
+        return cls(matrix, kernels)
+
     @property
     def is_diagonal(self) -> bool:
         """Whether `values` holds only the diagonal."""
@@ -86,12 +110,14 @@ class MatrixEvolution(Evolution):
 class Propagator(ABC):
     """Turns time steps into an evolution. It is called from several threads at once.
 
-    `is_unitary` promises a `MatrixEvolution` with a unitary matrix, which the engine may then
-    diagonalise. `is_exact` promises that n steps under one Hamiltonian equal one long step.
+    `is_exact` promises that n steps under one Hamiltonian equal one long step.
     """
 
-    is_unitary = False
     is_exact = False
+
+    def is_unitary(self, has_rf: bool) -> bool:
+        """Promise a unitary `MatrixEvolution`, which the engine may then diagonalise."""
+        return False
 
     @abstractmethod
     def propagate(self, steps: Steps, kernels: Kernels) -> Evolution:
@@ -100,3 +126,7 @@ class Propagator(ABC):
     def from_matrix(self, matrix: Array, kernels: Kernels) -> Evolution:
         """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""
         return MatrixEvolution(matrix[None], kernels)
+
+    def finish(self) -> None:
+        """Called once when a simulation ends, in the caller's thread: the place to warn."""
+        return

@@ -24,7 +24,8 @@ class Steps:
             + the field rf[variant[m], s, c] on operators.drives[c], for each c.
 
     `later_times`, if set, holds `times` for the middle and the end of each step, and asks for the
-    three-point rule.
+    three-point rule. `is_pulse` tells a pulse of zero amplitude from a delay, for a propagator that
+    is not `is_exact`.
     """
 
     durations: Array
@@ -36,6 +37,7 @@ class Steps:
     rf: Array
     variant: Array
     later_times: tuple[Array, Array] | None = None
+    is_pulse: bool = False
 
     def __len__(self) -> int:
         return len(self.durations)
@@ -95,12 +97,12 @@ class Steps:
         projections = np.array([drive.projections for drive in self.operators.drives])
         return replace(self, rf=turned.real), phases @ projections
 
-    def largest_angle(self) -> float:
-        """Return an estimate of the largest ‖H‖·duration, in radians."""
+    def angles(self) -> Array:
+        """Return for each step an estimate of the largest ‖H‖·duration, in radians."""
         sizes = np.array([np.abs(each.values).max(initial=0) for each in self.operators.rest])
         weights = np.abs(self.members).max(axis=1) * sizes[self.operator_of]
         rates = np.abs(self.times[:, self.time_of]) @ weights + np.abs(self.rf).max(axis=0).sum(1)
-        return float(np.max(rates * self.durations))
+        return rates * self.durations
 
     def _matrices(self, times: Array, fields: Array, rf: bool, rest: bool) -> Array:
         is_real = (not rest or self.operators.is_real) and not (rf and np.any(fields.imag))

@@ -90,8 +90,9 @@ class Acquisition:
         first = self._reserve(count)
         factor = complex(unit_phasor(-event.phase))
         instructions: list[Instruction] = [Sample(self._traced, first, factor)]
-        periods = [1e6 / rate for rate in self._experiment.sample.rates if rate]
-        for point, pieces in enumerate(body.intervals(dwell, count - 1, periods), first + 1):
+        for point, pieces in enumerate(
+            body.intervals(dwell, count - 1, self._periods(body)), first + 1
+        ):
             instructions += [Advance(pieces), Sample(self._traced, point, factor)]
         return instructions, (count - 1) * dwell
 
@@ -119,6 +120,11 @@ class Acquisition:
         self._check_gamma_interval(math.fsum(piece.length for piece in pieces), "the sequence")
         block = events.AcquireBlock((), points=None, dwell=None, phase=0.0)
         return [*instructions, Restart(), self._gcompute(tuple(pieces), block)]
+
+    def _periods(self, body: Body) -> set[float]:
+        """Return the periods in µs of all that turns while a body repeats."""
+        rotors = {1e6 / rate for rate in self._experiment.sample.rates if rate}
+        return rotors | self._setup.carrier_periods(body.first + body.later)
 
     def _operators_in_the_trace(self) -> Array:
         adjoint = self._experiment.detect_adjoint
@@ -168,6 +174,12 @@ class Acquisition:
 
     def _gcompute(self, pieces: Pieces, event: events.AcquireBlock) -> Cycle:
         dwell = self._dwell_of(event, self._gamma_interval)
+        for period in self._setup.carrier_periods(pieces):
+            if abs(math.remainder(self._gamma_interval / period, 1)) > 1e-8:
+                raise InputError(
+                    "gcompute cannot repeat a laboratory-frame pulse whose carrier does not fit "
+                    "the rotor period over gamma_angles; use the method direct"
+                )
         if self._method.domain == "frequency":
             return self._cycle((pieces,), event, period=self._setup.rotor_period)
         stride = round(dwell / self._gamma_interval)
@@ -182,12 +194,12 @@ class Acquisition:
     def _direct_spectrum(self, body: Body, event: events.AcquireBlock) -> Cycle:
         times = body.length * np.arange(1, _MOST_PASSES_IN_A_PERIOD + 1)
         fits = np.ones(len(times), dtype=bool)
-        for rate in filter(None, self._experiment.sample.rates):
-            turns = times * rate / 1e6
+        for period in self._periods(body):
+            turns = times / period
             fits &= (np.abs(turns - np.round(turns)) < _TYPED_PRECISION) & (turns > 0.5)
         if not fits.any():
             raise InputError(
-                f"the method frequency needs a common period of the rotor and the body of "
+                f"the method frequency needs a common period of rotor, carrier and the body of "
                 f"acq_block ({body.length:.9g} us), but there is none within "
                 f"{_MOST_PASSES_IN_A_PERIOD} repeats"
             )

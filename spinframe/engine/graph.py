@@ -140,25 +140,32 @@ class Graph:
             return [
                 self._leaf(
                     kind,
-                    stretch._replace(
-                        start=stretch.start + step * stretch.step,
-                        steps_per_element=min(MOST_STEPS_IN_A_LEAF, stop - step),
+                    stretch.after(step)._replace(
+                        steps_per_element=min(MOST_STEPS_IN_A_LEAF, stop - step)
                     ),
                 )
                 for step in range(first, stop, MOST_STEPS_IN_A_LEAF)
             ]
 
-        period = None
-        if self._takes_powers and not self._divider.varies_in_time(kind):
-            period = (1, 0) if per_element > 16 else None
-        elif self._takes_powers and self.gamma_interval:
-            period = _period_in_steps(stretch.step / self.gamma_interval, per_element)
+        period = self._period(kind, stretch) if self._takes_powers else None
         if period is None:
             return leaves(0, per_element)
         steps, advance = period
         repeats = per_element // steps
         power = self.power(self._product(leaves(0, steps)), repeats, advance)
         return [power, *leaves(repeats * steps, per_element)]
+
+    def _period(self, kind: Kind, stretch: Stretch) -> tuple[int, int] | None:
+        """Return after how many steps a long element repeats, and how many gamma angles on."""
+        count = stretch.steps_per_element
+        if self._divider.varies_in_time(kind):
+            is_periodic = self.gamma_interval and not stretch.carriers
+            return (
+                _period_in_steps(stretch.step / self.gamma_interval, count) if is_periodic else None
+            )
+        if len(stretch.carriers) == 1:
+            return _period_in_steps(stretch.step * abs(stretch.carriers[0][1]), count)
+        return (1, 0) if count > 16 and not stretch.carriers else None
 
     def _leaf(self, kind: Kind, stretch: Stretch) -> Ref:
         varies = self._divider.varies_in_time(kind)
@@ -171,8 +178,17 @@ class Graph:
             phase = stretch.start
         gradient = None if stretch.gradient is None else stretch.gradient.tobytes()
         timing = phase, f"{stretch.step:.11e}", stretch.steps_per_element, stretch.is_averaged
-        key = kind, timing, stretch.rf.shape, stretch.rf.tobytes(), stretch.offsets, gradient
-        is_unitary = self._setup.propagator.is_unitary
+        carriers = tuple((rate, round(turns % 1, 10) % 1) for _, rate, turns in stretch.carriers)
+        key = (
+            kind,
+            timing,
+            carriers,
+            stretch.rf.shape,
+            stretch.rf.tobytes(),
+            stretch.offsets,
+            gradient,
+        )
+        is_unitary = self._setup.propagator.is_unitary(bool(kind.driven))
         return self._shifted(self._add(Leaf(kind, (stretch,)), key, varies, is_unitary), shift)
 
     def _known_phase(self, fraction: float) -> int:
@@ -196,11 +212,11 @@ class Graph:
             )
             angles, vectors = np.linalg.eigh(raising + raising.conj().T)
             matrix = np.kron(matrix, (vectors * np.exp(-1j * angles)) @ vectors.conj().T)
-        return self._add(Fixed(matrix), piece, False, self._setup.propagator.is_unitary)
+        return self._add(Fixed(matrix), piece, False, self._setup.propagator.is_unitary(False))
 
     def _fixed(self, matrix: Array) -> Ref:
         error = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
-        is_unitary = self._setup.propagator.is_unitary and bool(error < 1e-14)
+        is_unitary = self._setup.propagator.is_unitary(False) and bool(error < 1e-14)
         return self._add(Fixed(matrix), matrix.tobytes(), False, is_unitary)
 
     def _product(self, factors: list[Ref]) -> Ref:
@@ -232,9 +248,9 @@ class Graph:
 
 @lru_cache(maxsize=1024)
 def _period_in_steps(step: float, count: int) -> tuple[int, int] | None:
-    """Return the fewest steps that fill whole gamma intervals, and how many; None if no gain.
+    """Return the fewest steps that fill whole periods, and how many; None if there is no gain.
 
-    `step` is in gamma intervals.
+    `step` is in periods.
     """
     if count < 12:
         return None

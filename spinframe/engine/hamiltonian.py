@@ -22,6 +22,7 @@ from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.operators import elements
 from spinframe.model.terms import LabTensor, Tensor
+from spinframe.registry import registry
 
 
 class Layout(NamedTuple):
@@ -72,6 +73,9 @@ class Hamiltonian:
             tuple(spin.number for spin in self.system.spins if spin.species.name == channel)
             for channel in self.system.channels
         )
+        firsts = (self.system.spins[spins[0] - 1] for spins in self.channel_spins)
+        # The signed Larmor frequency of each channel that is in the laboratory frame.
+        self.carriers = {c: spin.larmor for c, spin in enumerate(firsts) if spin.in_laboratory}
         self._channel_products = self._offset_products()
         is_diagonal = cache(self.terms.operators.is_diagonal)
         self.row_is_diagonal = np.array(
@@ -80,12 +84,17 @@ class Hamiltonian:
                 for row in range(len(self.terms.rows))
             ]
         )
+        self.row_is_diagonal &= not registry.find(
+            "frames", self.system.frame, "frame"
+        ).is_always_stepped
         self._layouts: dict[object, Layout] = {}
 
     @property
     def present(self) -> list[str]:
         """The names of the interactions that are not zero throughout."""
-        return [self.terms.names[index] for index in sorted({key[0] for key in self._slots})]
+        indices = sorted({key[0] for key in self._slots})
+        # A term without values of its own is switched through the ones that it is made of.
+        return [self.terms.names[i] for i in indices if self.system.interactions[i].values]
 
     def layout(self, inactive: frozenset[str], driven: tuple[tuple[int, ...], ...]) -> Layout:
         """Return the layout without the `inactive` interactions, with rf on the `driven` spins."""
@@ -159,15 +168,22 @@ class Hamiltonian:
         return self.system.projections[[number - 1 for number in spins]].sum(axis=0)
 
     def _offset_products(self) -> list[tuple[int, int, int]]:
-        """Return member row, time column and operator of the offsets and the fields along z."""
+        """Return member row, time column and operator of the terms that are no interactions."""
         library = self.terms.operators
         first_column = self.harmonics.column_count
         products = []
         along_z = np.zeros(self.system.dimension)
         for channel, spins in enumerate(self.channel_spins):
             total = self._projections(spins)
-            products.append((_UNIT_ROW, first_column + channel, library.index_of_diagonal(total)))
+            if channel not in self.carriers:
+                column = first_column + channel
+                products.append((_UNIT_ROW, column, library.index_of_diagonal(total)))
             along_z += self.system.nuclei[spins[0] - 1].relative_gamma * total
+        zeeman = [spin.larmor * spin.in_laboratory for spin in self.system.spins]
+        if any(zeeman):
+            products.append(
+                (_UNIT_ROW, 0, library.index_of_diagonal(zeeman @ self.system.projections))
+            )
         if self._sample.z_slices > 1:
             gradient_column = first_column + len(self.channel_spins)
             products.append((_Z_ROW, gradient_column, library.index_of_diagonal(along_z)))

@@ -8,6 +8,7 @@ from spinframe.contracts.propagator import Propagator
 from spinframe.engine.conjugation import conjugated_signals
 from spinframe.engine.ensemble import Ensemble
 from spinframe.engine.hamiltonian import Hamiltonian
+from spinframe.engine.instructions import Piece, Span
 from spinframe.errors import InputError, unknown
 from spinframe.model import events
 from spinframe.model.arrays import Array
@@ -26,6 +27,13 @@ class Setup:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._matrices: dict[MatrixSpec, Array] = {}
+        system = experiment.system
+        if (system.proton_frequency or 0) < 0 and not any(s.in_laboratory for s in system.spins):
+            raise InputError(
+                f"proton_frequency or magnetic_field may be negative only for nuclei in DNPframe "
+                f"or LABframe, but it is {system.proton_frequency:g} Hz in {system.frame}",
+                about="proton_frequency",
+            )
         self.ensemble = Ensemble(experiment)
         self.hamiltonian = Hamiltonian(experiment, self.ensemble)
         self.start = self._operators(experiment.start, "start_operator")
@@ -68,6 +76,19 @@ class Setup:
                 raise unknown("interaction", name, ["all", *known])
             found |= set(known) if name == "all" else {proper}
         return frozenset(found)
+
+    def carrier_periods(self, pieces: Iterable[Piece]) -> set[float]:
+        """Return the periods in µs of the laboratory-frame rf in these pieces."""
+        periods = set()
+        for piece in pieces if self.hamiltonian.carriers else ():
+            if isinstance(piece, Span) and isinstance(
+                piece.event, events.Pulse | events.ShapedPulse
+            ):
+                is_on = self.programmed_rf(piece.event).any(axis=0)
+                for channel, larmor in self.hamiltonian.carriers.items():
+                    if is_on[channel] and (carrier := larmor - piece.conditions.offsets[channel]):
+                        periods.add(1e6 / abs(carrier))
+        return periods
 
     def programmed_rf(self, event: events.Pulse | events.ShapedPulse) -> Array:
         """Return x + iy in Hz, indexed [element, channel]."""

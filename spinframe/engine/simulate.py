@@ -106,6 +106,7 @@ def compute(
             except BaseException:
                 stop.set()
                 raise
+    setup.propagator.finish()
     return _signal(setup, total, width or 0.0)
 
 
@@ -125,10 +126,7 @@ def _signal(setup: Setup, sums: Array, width: float) -> Signal:
     domain = experiment.method.domain
     if domain == "time":
         data[setup.conjugated] = data[setup.conjugated].conj()
-    axes = [Axis("direct", points, domain, width)]
-    if experiment.rows is not None:
-        axes.insert(0, Axis("indirect", rows, "time", experiment.indirect_width))
-    if experiment.signal_count > 1:
-        axes.insert(0, Axis("operator", experiment.signal_count, "index"))
+    direct = Axis("direct", points, domain, width)
+    indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
     # Adding zero turns the -0 of conjugation into 0.
-    return Signal(data.reshape([axis.size for axis in axes]) + 0.0, axes)
+    return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count)

@@ -20,6 +20,7 @@ from spinframe.model.matrices import MatrixSpec
 # Below this amplitude in Hz (1e-8 rad/s) a channel is off.
 _SILENT = 1e-8 / (2 * math.pi)
 _DEFAULT_MAX_STEP = 1.0
+_STEPS_PER_CARRIER_PERIOD = 100
 
 
 class Kind(NamedTuple):
@@ -32,6 +33,7 @@ class Kind(NamedTuple):
     channels: tuple[int, ...] = ()
     driven: tuple[tuple[int, ...], ...] = ()
     uses_three_points: bool = False
+    is_pulse: bool = False
     effective: MatrixSpec | None = None
 
 
@@ -39,7 +41,9 @@ class Stretch(NamedTuple):
     """Consecutive elements of equal length, each divided into equal steps.
 
     `rf` is in Hz, indexed [variant, element, channel of the kind]. With `is_averaged` a step uses
-    the mean Hamiltonian, which is exact where that is diagonal.
+    the mean Hamiltonian, which is exact where that is diagonal. `carriers` has, for each channel
+    of the kind that is in the laboratory frame, its place, its frequency in turns/µs, and its
+    phase in turns at `start`.
     """
 
     start: float
@@ -49,15 +53,23 @@ class Stretch(NamedTuple):
     offsets: tuple[float, ...]
     gradient: Array | None
     is_averaged: bool
+    carriers: tuple[tuple[int, float, float], ...] = ()
 
     @property
     def step_count(self) -> int:
         return self.steps_per_element * self.rf.shape[1]
 
+    def after(self, steps: int) -> "Stretch":
+        """Return it with its start, and the phases of the carriers, some steps later."""
+        if not steps:
+            return self
+        time = steps * self.step
+        carriers = tuple((c, rate, (phase + rate * time) % 1) for c, rate, phase in self.carriers)
+        return self._replace(start=self.start + time, carriers=carriers)
+
     def elements(self, first: int, stop: int) -> "Stretch":
         """Return some of its elements."""
-        return self._replace(
-            start=self.start + first * self.steps_per_element * self.step,
+        return self.after(first * self.steps_per_element)._replace(
             rf=self.rf[:, first:stop],
             gradient=None if self.gradient is None else self.gradient[first:stop],
         )
@@ -104,10 +116,14 @@ class Divider:
 
     def _runs_with_and_without_rf(self, stretch: Stretch) -> list[Stretch]:
         """Part silent elements from the others, where they are propagated by another rule."""
-        if stretch.rf.shape[1] == 1 or not self._parts_silence():
+        in_laboratory = list(self._setup.hamiltonian.carriers)
+        if stretch.rf.shape[1] == 1 or not (in_laboratory or self._parts_silence()):
             return [stretch]
-        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=(0, 2))
-        edges = [0, *(np.flatnonzero(np.diff(is_on)) + 1).tolist(), len(is_on)]
+        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=0)
+        rules = np.column_stack(
+            [is_on[:, in_laboratory], is_on.any(axis=1) & self._parts_silence()]
+        )
+        edges = [0, *(np.flatnonzero(np.diff(rules, axis=0).any(axis=1)) + 1).tolist(), len(is_on)]
         return list(map(stretch.elements, edges[:-1], edges[1:]))
 
     def _parts_silence(self) -> bool:
@@ -124,16 +140,34 @@ class Divider:
         is_free = not is_on.any() and not kind.uses_three_points
         if is_free and self._is_diagonal:
             return kind, stretch._replace(is_averaged=True)
-        if not self.varies_in_time(kind) and (is_free or self._setup.propagator.is_exact):
+        carriers = self._carriers(kind, stretch)
+        is_constant = not carriers and not self.varies_in_time(kind)
+        if is_constant and (is_free or self._setup.propagator.is_exact):
             return kind, stretch
         longest = span.conditions.max_step
         if longest is None:
             longest = _DEFAULT_MAX_STEP if experiment.sample.is_spinning else math.inf
         count = max(1, math.ceil(stretch.step / longest - (1e-9 if is_cut else 0)))
+        for _, rate, _ in carriers:
+            count = max(
+                count, math.ceil(stretch.step * abs(rate) * _STEPS_PER_CARRIER_PERIOD - 1e-9)
+            )
         is_averaged = experiment.method.mean_steps and not kind.uses_three_points
         return kind, stretch._replace(
-            step=stretch.step / count, steps_per_element=count, is_averaged=is_averaged
+            step=stretch.step / count,
+            steps_per_element=count,
+            is_averaged=is_averaged,
+            carriers=carriers,
         )
+
+    def _carriers(self, kind: Kind, stretch: Stretch) -> tuple[tuple[int, float, float], ...]:
+        larmors = self._setup.hamiltonian.carriers
+        rates = [
+            (place, (larmors[channel] - stretch.offsets[channel]) / 1e6)
+            for place, channel in enumerate(kind.channels)
+            if channel in larmors
+        ]
+        return tuple((place, rate, rate * stretch.start % 1) for place, rate in rates)
 
     def _kind(self, span: Span, is_on: Array) -> Kind:
         reached = {
@@ -143,9 +177,14 @@ class Divider:
         }
         reached = {channel: spins for channel, spins in reached.items() if spins}
         now = span.conditions
-        three_points = isinstance(span.event, events.ShapedPulse) and span.event.uses_three_points
+        event = span.event
+        three_points = isinstance(event, events.ShapedPulse) and event.uses_three_points
+        is_pulse = isinstance(event, events.Pulse) or bool(getattr(event, "shapes", ()))
         return Kind(
-            now.angle, now.phase, now.inactive, (*reached,), (*reached.values(),), three_points
+            *(now.angle, now.phase, now.inactive),
+            *(tuple(reached), tuple(reached.values())),
+            uses_three_points=three_points,
+            is_pulse=is_pulse and not self._setup.propagator.is_exact,
         )
 
 
@@ -182,6 +221,7 @@ class StepTable:
     times: Array
     later_times: tuple[Array, Array] | None
     rf: Array
+    is_pulse: bool
 
     def steps(self, members: Array, variant: Array) -> Steps:
         """Return the steps for members with these factors (those of the layout) and variants."""
@@ -196,6 +236,7 @@ class StepTable:
             self.rf,
             variant if len(self.rf) > 1 else np.zeros_like(variant),
             self.later_times,
+            self.is_pulse,
         )
 
 
@@ -228,7 +269,15 @@ def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> Step
         series = setup.hamiltonian.harmonics.columns(starts + fraction * lengths, spans)
         return np.column_stack([series, offsets, gradient])
 
-    rf = np.concatenate([np.repeat(s.rf, s.steps_per_element, axis=1) for s in stretches], axis=1)
+    rf = np.concatenate([_field_of_each_step(stretch) for stretch in stretches], axis=1)
     later = (times_at(0.5), times_at(1.0)) if kind.uses_three_points else None
     layout = layout_of(setup, kind)
-    return StepTable(layout, lengths / 1e6, times_at(0.0), later, 2 * np.pi * rf)
+    return StepTable(layout, lengths / 1e6, times_at(0.0), later, 2 * np.pi * rf, kind.is_pulse)
+
+
+def _field_of_each_step(stretch: Stretch) -> Array:
+    rf = np.repeat(stretch.rf, stretch.steps_per_element, axis=1)
+    for place, rate, phase in stretch.carriers:
+        middles = stretch.step * (np.arange(stretch.step_count) + 0.5)
+        rf[:, :, place] = 2 * (rf[:, :, place] * np.exp(2j * np.pi * (phase + rate * middles))).real
+    return rf

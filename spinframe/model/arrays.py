@@ -1,7 +1,7 @@
 """Arrays as parts of immutable, hashable records."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -40,6 +40,12 @@ class Record:
         """Store checked values from `__post_init__`."""
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def _changed(self, **values: object) -> Self:
+        """Return a copy with some fields replaced by values that need no checks."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__getstate__(), **values)
+        return twin
 
     def _content(self) -> tuple[object, ...]:
         return tuple(_hashable(getattr(self, field.name)) for field in fields(self))  # type: ignore[arg-type]

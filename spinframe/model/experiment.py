@@ -150,6 +150,10 @@ class Experiment(Record):
         allowed = [name for name, keyword in keywords.items() if keyword.apply is None]
         for name in self.options.keys() - allowed:
             raise unknown("option", name, allowed)
+        for name, value in self.options.items():
+            if keywords[name].choices and value not in keywords[name].choices:
+                choices = ", ".join(map(str, keywords[name].choices))
+                raise InputError(f"{name} must be one of {choices}, not {value!r}", about=name)
 
     def __repr__(self) -> str:
         events = "adaptive" if callable(self.sequence) else f"{len(self.sequence)} events"

@@ -148,7 +148,8 @@ class Declaration:
 
     def name_for(self, spins: Iterable[int]) -> str:
         """Return the name that `turn_off` knows it by, on these spins."""
-        return "_".join([self.family, *map(str, spins if self._is_ordered else sorted(spins))])
+        numbers = dict.fromkeys(spins if self._is_ordered else sorted(spins))
+        return "_".join([self.family, *map(str, numbers)])
 
     def build(self, spins: Iterable[Any], values: Iterable[Any]) -> Interaction:
         """Return the interaction with these spins and values, in the order of `usage`."""

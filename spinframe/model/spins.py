@@ -20,6 +20,7 @@ class Species:
     name: str
     s: float
     gamma: float
+    is_nucleus: bool = True
 
     @property
     def relative_gamma(self) -> float:
@@ -44,12 +45,14 @@ def species(name: str | Species) -> Species:
 class Spin:
     """One spin of a system, as an interaction sees it.
 
-    `larmor` is its signed Larmor frequency in Hz, negative for a proton.
+    `larmor` is its signed Larmor frequency in Hz, negative for a proton. Unless it is
+    `in_laboratory`, it is in the frame that turns at that frequency.
     """
 
     number: int
     species: Species
     larmor: float
+    in_laboratory: bool = False
 
     @property
     def s(self) -> float:

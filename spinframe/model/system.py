@@ -33,12 +33,15 @@ class SpinSystem(Record):
     `channels` are the isotopes that pulses can reach; by default all. The field is given as
     `proton_frequency` in Hz or `magnetic_field` in tesla. Values in ppm need one of them; other
     field-dependent terms take 400 MHz if there is none.
+
+    `frame` is "ROTframe", "DNPframe" (nuclei in the laboratory frame) or "LABframe".
     """
 
     nuclei: tuple[Species, ...]
     interactions: tuple[Interaction, ...]
     channels: tuple[str, ...]
     proton_frequency: float | None
+    frame: str
 
     def __init__(
         self,
@@ -48,6 +51,7 @@ class SpinSystem(Record):
         *,
         proton_frequency: float | None = None,
         magnetic_field: float | None = None,
+        frame: str = "ROTframe",
     ) -> None:
         kinds = _kinds(nuclei)
         self._set(
@@ -55,17 +59,23 @@ class SpinSystem(Record):
             interactions=tuple(interactions),
             channels=_channels(channels, kinds),
             proton_frequency=_proton_frequency(proton_frequency, magnetic_field),
+            frame=frame,
         )
+        registry.find("frames", frame, "frame")
         self._check_interactions()
 
     @cached_property
     def spins(self) -> tuple[Spin, ...]:
         """The spins, with their operators and Larmor frequencies."""
         field = DEFAULT_PROTON_FREQUENCY if self.proton_frequency is None else self.proton_frequency
-        return tuple(
-            Spin(number, kind, -field * kind.relative_gamma)
-            for number, kind in enumerate(self.nuclei, start=1)
-        )
+        frame = registry.find("frames", self.frame, "frame")
+        try:
+            return tuple(
+                Spin(number, kind, -field * kind.relative_gamma, frame.is_laboratory(kind))
+                for number, kind in enumerate(self.nuclei, start=1)
+            )
+        except InputError as error:
+            raise InputError(error.message, about="nuclei") from None
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -98,9 +108,12 @@ class SpinSystem(Record):
         for name, value in values.items():
             index, field = self.locate(name)
             interactions[index] = interactions[index].with_value(field, value)
-        return SpinSystem(
-            self.nuclei, interactions, self.channels, proton_frequency=self.proton_frequency
-        )
+        return self._changed(interactions=tuple(interactions))
+
+    def in_frame(self, frame: str) -> SpinSystem:
+        """Return a copy in another frame."""
+        registry.find("frames", frame, "frame")
+        return self._changed(frame=frame)
 
     def locate(self, name: str) -> tuple[int, str]:
         """Return the index of the interaction and the field that a value name stands for."""
@@ -116,7 +129,9 @@ class SpinSystem(Record):
         """Convert a shift of the spin with this number from ppm to Hz."""
         if self.proton_frequency is None:
             raise InputError("a value in ppm needs proton_frequency or magnetic_field")
-        return value.value * 1e-6 * abs(self.spins[spin - 1].larmor)
+        return (
+            value.value * 1e-6 * self.proton_frequency * abs(self.nuclei[spin - 1].relative_gamma)
+        )
 
     def matrix(self, operator: MatrixLike) -> Array:
         """Return the matrix of an expression such as "I1x*I2z", of `coherences`, or of an array."""

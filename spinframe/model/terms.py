@@ -88,7 +88,7 @@ class OperatorTerm:
 class Term:
     """A tensor T in Hz between two spins, I·T·S, or with `second=None` to the field, I·T·e_z.
 
-    The two spins may be the same one. Only the part that survives in the rotating frame is kept.
+    The two spins may be the same one. Only the part that survives in the spins' frames is kept.
     """
 
     first: Spin
@@ -149,9 +149,9 @@ def _secular_operators(
 
 
 def _secular_part(operator: Operator, spins: list[Spin]) -> Operator | None:
-    """Return the part that conserves the total m of each species, or None if nothing does."""
+    """Return the part that conserves the total m of each rotating species, or None."""
     support, matrix = operator.merged()
-    for kind in {spin.species for spin in spins}:
+    for kind in {spin.species for spin in spins if not spin.in_laboratory}:
         total = sum((spin.z * (spin.species == kind) for spin in spins), Operator({}))
         m = total.merged()[1].diagonal()
         matrix = np.where(m[:, None] == m, matrix, 0)

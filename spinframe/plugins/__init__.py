@@ -4,11 +4,18 @@
 # interactions are listed, as by `getinteractions`, in this order.
 BUILT_IN = {
     "isotopes": "spinframe.plugins.isotopes",
+    "electron": "spinframe.plugins.electron",
+    "frames": "spinframe.plugins.frames",
     "shift": "spinframe.plugins.interactions.shift",
     "jcoupling": "spinframe.plugins.interactions.jcoupling",
     "dipole": "spinframe.plugins.interactions.dipole",
     "quadrupole": "spinframe.plugins.interactions.quadrupole",
+    "cross_terms": "spinframe.plugins.interactions.cross_terms",
+    "gtensor": "spinframe.plugins.interactions.gtensor",
+    "hyperfine": "spinframe.plugins.interactions.hyperfine",
+    "electron_pairs": "spinframe.plugins.interactions.electron_pairs",
     "exact": "spinframe.plugins.propagators.exact",
+    "splitting": "spinframe.plugins.propagators.splitting.plugin",
     "rf_profile": "spinframe.plugins.distortions.rf_profile",
     "powders": "spinframe.plugins.powders.sets",
     "simp": "spinframe.plugins.formats.simp",

@@ -9,7 +9,6 @@ from spinframe.errors import InputError, unknown, warn
 from spinframe.hookspecs import hookimpl
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry
-from spinframe.tcl.unsupported import METHODS_TO_COME, not_yet
 
 
 @hookimpl
@@ -30,7 +29,6 @@ def spinframe_method_words() -> dict[str, MethodWord]:
         "time": MethodWord(group="domain", is_prefix=True),
         "freq": MethodWord(partial(_with, domain="frequency"), group="domain", is_prefix=True),
         "mcn": MethodWord(partial(_with, mean_steps=True)),
-        "ROTframe": MethodWord(group="frame"),
         **algorithms,
         **dict.fromkeys(prefixes, MethodWord(is_prefix=True)),
         **{word: MethodWord(partial(_plain_average, word)) for word in interpolations},
@@ -47,8 +45,6 @@ def with_method_words(experiment: Experiment, words: tuple[str, ...]) -> Experim
         )
         entry = known.get(word) or next(starts, None)
         if entry is None:
-            if word in METHODS_TO_COME:
-                raise not_yet(word, METHODS_TO_COME)
             raise unknown("method", word, known)
         if entry.group and groups.setdefault(entry.group, word) != word:
             raise InputError(f"the methods '{groups[entry.group]}' and '{word}' exclude each other")

@@ -17,12 +17,11 @@ Rows = TypeVar("Rows", Orientations, Distribution)
 _DOUBLE_ROTATION = ("inner_spin_rate", "inner_rotor_angle", "outer_spin_rate", "outer_rotor_angle")
 
 
-def read_sample(
-    script: RunningScript, par: Parameters, system: SpinSystem, default_orientations: str
-) -> Powder:
+def read_sample(script: RunningScript, par: Parameters, system: SpinSystem) -> Powder:
     """Return the sample."""
     with par.blaming("crystal_file"):
-        words = par.get("crystal_file") or (default_orientations,)
+        default = registry.find("frames", system.frame, "frame").default_orientations
+        words = par.get("crystal_file") or (default,)
         if len(words) == 2:
             words = words[:1]
         crystallites = _selected(script, orientations_named(script, words[0]), words[1:])

@@ -60,11 +60,11 @@ def read_experiment(
         raise InputError(f"relax on: {NO_RELAXATION}", about="relax")
     reader = SystemReader(script, _overrides(script, overrides), _proton_frequency(par))
     places |= reader.places
-    system = reader.system()
+    field = "magnetic_field" if "magnetic_field" in par else "proton_frequency"
+    system = reader.system({field: par.get(field)})
     experiment = Experiment(
         system,
         TclSequence(script, par.text("pulse_sequence", "pulseq")),
-        read_sample(script, par, system, "alpha0beta90"),
         start=par.get("start_operator"),
         detect=par.get("detect_operator"),
         points=par.at_least("np", 1, 1),
@@ -81,6 +81,7 @@ def read_experiment(
     )
     with par.blaming("method"):
         experiment = with_method_words(experiment, par.get("method", ()))
+    experiment = experiment.replace(sample=read_sample(script, par, experiment.system))
     experiment = _with_plugin_keywords(experiment, script, par)
     for line in report(experiment, par.flags("verbose")):
         script.print(line)
@@ -116,7 +117,7 @@ def _overrides(script: RunningScript, text: str) -> dict[str, str]:
 def _proton_frequency(par: Parameters) -> float | None:
     if "magnetic_field" in par:
         return par.get("magnetic_field") * PROTON_GAMMA / (2 * math.pi)
-    return par.at_least("proton_frequency", 0)
+    return par.get("proton_frequency")
 
 
 def _conjugate(script: RunningScript, par: Parameters) -> bool | Literal["auto"]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from spinframe.errors import InputError, unknown
 from spinframe.model.interactions import Declaration, declaration
@@ -11,7 +12,6 @@ from spinframe.registry import registry
 from spinframe.tcl.blocks import blamed_on, lines_of, substituted, value_of_expression
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import Place
-from spinframe.tcl.unsupported import INTERACTIONS_TO_COME, not_yet
 
 _LISTS = ("nuclei", "channels")
 
@@ -33,8 +33,6 @@ def spinsys(script: RunningScript, block: str) -> None:
 def _check_keyword(keyword: str) -> None:
     known = [*_LISTS, *registry.provided("interactions")]
     if keyword not in known:
-        if keyword in INTERACTIONS_TO_COME:
-            raise not_yet(keyword, INTERACTIONS_TO_COME)
         raise unknown("spinsys keyword", keyword, known)
 
 
@@ -78,7 +76,7 @@ class SystemReader:
             if not self._texts.get(name, "").strip():
                 raise InputError(f"spinsys needs a line such as '{name} 13C'")
 
-    def system(self) -> SpinSystem:
+    def system(self, field: dict[str, Any]) -> SpinSystem:
         """Return the spin system, and fill the array `spinsysres`."""
         script = self._script
         nuclei, channels = (script.split(self._texts[name]) for name in _LISTS)
@@ -92,7 +90,7 @@ class SystemReader:
             results += [line.key, [*line.spins, *texts]]
         script.call("unset", "-nocomplain", "::spinsysres")
         script.call("array", "set", "::spinsysres", results)
-        return SpinSystem(nuclei, interactions, channels, proton_frequency=self._proton_frequency)
+        return SpinSystem(nuclei, interactions, channels, **field)
 
     def _read_line(self, key: str, text: str, place: Place | None) -> None:
         keyword = key.rstrip("X")
@@ -157,4 +155,4 @@ class SystemReader:
         with blamed_on(self._script, self.places.get("nuclei")):
             ratio = abs(species(nuclei[line.spins[0] - 1]).relative_gamma)
         # The language rounds the ratio, and input files' numbers depend on that.
-        return float(f"{ratio:.6g}") * abs(self._proton_frequency) * 1e-6
+        return float(f"{ratio:.6g}") * self._proton_frequency * 1e-6

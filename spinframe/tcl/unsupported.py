@@ -7,25 +7,14 @@ def _of(feature: str, words: str) -> dict[str, str]:
     return dict.fromkeys(words.split(), feature)
 
 
-INTERACTIONS_TO_COME = _of(
-    "electrons", "gtensor hyperfine hyperfine_ave heisenberg edipole edipole_ave"
-) | _of("cross terms", "mixing quadrupole_x_shift quadrupole_x_dipole")
-
-METHODS_TO_COME = _of("electrons", "DNPframe LABframe") | _of("splitting", "prop_split")
-
-KEYWORDS_TO_COME = (
-    _of("splitting", "split_order")
-    | _of("rf maps", "rfmap")
-    | _of(
-        "optimal control",
-        "oc_method oc_optim_method oc_optm_method oc_max_iter oc_grad_level oc_tol_cg oc_cutoff "
-        "oc_cutoff_iter oc_var_save_proc oc_var_save_iter oc_verbose oc_silent",
-    )
+KEYWORDS_TO_COME = _of("rf maps", "rfmap") | _of(
+    "optimal control",
+    "oc_method oc_optim_method oc_optm_method oc_max_iter oc_grad_level oc_tol_cg oc_cutoff "
+    "oc_cutoff_iter oc_var_save_proc oc_var_save_iter oc_verbose oc_silent",
 )
 
 COMMANDS_TO_COME = (
-    _of("electrons", "gval2gtensor gtensor2gval hyperfine2hypAB hypAB2hyperfine")
-    | _of("rf maps", "pulse_shaped_rotormodulated")
+    _of("rf maps", "pulse_shaped_rotormodulated")
     | _of("pulse transients", "create_distortion_operator distort_shape reconstruct_gradient")
     | _of(
         "optimal control",

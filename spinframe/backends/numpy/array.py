@@ -22,8 +22,42 @@ class ArrayKernels(sf.Kernels):
         assert total is not None
         return total
 
+    def split_product(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
+    ) -> sf.Array:
+        total = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
+        distinct, share_of = np.unique(shares, return_inverse=True)
+        for now, is_new in enumerate(rest_changes(steps)):
+            if is_new:
+                factors = _rest_factors(steps, now, distinct)
+            for stage, factor in enumerate(factors[share_of]):
+                for fibres, matrices, which in rotations if stage else ():
+                    turn = matrices[which[steps.variant, now], stage - 1]
+                    total[:, fibres] = turn[:, None] @ total[:, fibres]
+                total = factor[..., None] * total if factor.ndim == 2 else factor @ total
+        return total
+
     def seconds_per_exponential(self, dimension: int) -> float:
         return 3e-7 * dimension**2 + 3e-10 * dimension**3
+
+
+def rest_changes(steps: sf.Steps) -> sf.Array:
+    """Tell for each step whether its length or its Hamiltonian without rf is not the last one's."""
+    table = np.column_stack([steps.durations, steps.times[:, np.unique(steps.time_of)]])
+    return np.concatenate([[True], np.any(table[1:] != table[:-1], axis=1)])
+
+
+def _rest_factors(steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:
+    """Return exp(-i·share·H·duration) for each share and member; only diagonals if H is one."""
+    angles = steps.matrices(slice(now, now + 1), rf=False)[0] * steps.durations[now]
+    # A common phase must not meet a complex share: it cancels in the end, but could overflow.
+    mean = np.einsum("mii->m", angles).real[:, None] / steps.dimension
+    common = np.exp(-1j * shares.real[:, None, None] * mean)
+    if steps.operators.rest_is_diagonal:
+        return common * np.exp(-1j * shares[:, None, None] * (np.einsum("mii->mi", angles) - mean))
+    values, vectors = np.linalg.eigh(angles)
+    turns = common * np.exp(-1j * shares[:, None, None] * (values - mean))
+    return (vectors * turns[:, :, None, :]) @ vectors.conj().mT
 
 
 def _ordered_product(factors: sf.Array) -> sf.Array:

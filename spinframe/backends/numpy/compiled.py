@@ -33,7 +33,7 @@ class CompiledKernels(ArrayKernels):
         self._entries: WeakKeyDictionary[sf.OperatorSet, dict[int, _Entries]] = WeakKeyDictionary()
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
-        if not steps.largest_angle() <= _LARGEST_ANGLE:
+        if not steps.angles().max() <= _LARGEST_ANGLE:
             return super().exponential_product(steps)
         real_steps, frames = steps.real_form() or (None, None)
         turns, is_turned = _turns(frames, len(steps), steps.dimension)

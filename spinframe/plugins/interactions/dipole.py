@@ -38,6 +38,8 @@ def dipole_ave(
     """A dipolar coupling to which motion has given the asymmetry `eta`."""
     if first == second:
         raise sf.InputError(f"{first} cannot be coupled to itself")
+    if not (first.species.is_nucleus and second.species.is_nucleus):
+        raise sf.InputError("it couples nuclei; an electron has hyperfine or edipole")
     is_checked = context.is_nominal and context.options.get("dipole_check", True)
     if is_checked and abs(b) >= 1e-8 and b * first.species.gamma * second.species.gamma > 0:
         raise sf.InputError(

@@ -21,4 +21,6 @@ def jcoupling(
     """The J coupling, H = iso I·S + 2 I·T·S, in Hz. `aniso` acts like a dipolar coupling."""
     if first == second:
         raise sf.InputError(f"{first} cannot be coupled to itself")
+    if not (first.species.is_nucleus and second.species.is_nucleus):
+        raise sf.InputError("it couples nuclei; an electron has hyperfine or heisenberg")
     return sf.Term(first, second, sf.principal_values(iso, 2 * aniso, eta), euler)

@@ -19,15 +19,16 @@ def quadrupole(
 ) -> list[sf.Term | sf.OperatorTerm]:
     """The quadrupole coupling, H = I·T·I / (2I(2I - 1)), where T has the anisotropy C_Q in Hz.
 
-    `order` is 1, 2 or 3: how far perturbation theory about the Zeeman term is taken.
+    `order` is 1, 2 or 3: how far perturbation theory about the Zeeman term is taken. In the
+    laboratory frame nothing is truncated, and it has no effect.
     """
-    if spin.s < 1:
-        raise sf.InputError(f"a quadrupole coupling needs I >= 1, but {spin} has I = 1/2")
+    if spin.s < 1 or not spin.species.is_nucleus:
+        raise sf.InputError(f"a quadrupole coupling needs a nucleus with I >= 1, not {spin}")
     if order > 3:
         raise sf.InputError(f"the order must be 1, 2 or 3, not {order}")
     aniso = cq / (2 * spin.s * (2 * spin.s - 1))
     first = sf.Term(spin, spin, sf.principal_values(0, aniso, eta), euler)
-    if order < 2 or first.tensor.is_isotropic:
+    if order < 2 or spin.in_laboratory or first.tensor.is_isotropic:
         return [first]
     if not spin.larmor:
         raise sf.InputError(f"order {order} needs a magnetic field, but proton_frequency is 0")

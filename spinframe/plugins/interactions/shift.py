@@ -24,5 +24,7 @@ def shift(
 
     `iso` and `aniso` = δ_zz - δ_iso are in Hz, or in ppm as `ppm(10)`.
     """
+    if not spin.species.is_nucleus:
+        raise sf.InputError(f"{spin} is an electron, which has a gtensor")
     sign = -math.copysign(1, spin.species.gamma)
     return sf.Term(spin, None, sf.principal_values(sign * iso, sign * aniso, eta), euler)

@@ -1,0 +1,73 @@
+"""The hyperfine coupling."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import spinframe as sf
+
+
+@sf.hookimpl
+def spinframe_interactions() -> dict[str, Any]:
+    averaged = sf.InteractionType(hyperfine_ave, family="hyperfine")
+    return {"hyperfine": hyperfine, "hyperfine_ave": averaged}
+
+
+@sf.hookimpl
+def spinframe_functions() -> dict[str, Callable[..., Any]]:
+    return {"ab_from_hyperfine": ab_from_hyperfine, "hyperfine_from_ab": hyperfine_from_ab}
+
+
+@sf.hookimpl
+def spinframe_tcl_commands() -> dict[str, Callable[..., Any]]:
+    def to_ab(script: sf.Script, iso: str, aniso: str, beta: str) -> Any:
+        return ab_from_hyperfine(*(script.number(w, "each value") for w in (iso, aniso, beta)))
+
+    def from_ab(script: sf.Script, a: str, b: str, beta: str) -> Any:
+        return hyperfine_from_ab(*(script.number(word, "each value") for word in (a, b, beta)))
+
+    return {"hyperfine2hypAB": to_ab, "hypAB2hyperfine": from_ab}
+
+
+def hyperfine(
+    first: sf.Spin,
+    second: sf.Spin,
+    iso: float = 0.0,
+    aniso: float = 0.0,
+    euler: sf.Euler = sf.NO_ROTATION,
+) -> sf.Term:
+    """The hyperfine coupling, H = S_z [iso I_z + 2 (T_xz I_x + T_yz I_y + T_zz I_z)], in Hz.
+
+    The electron and the nucleus may come in either order. It needs the frame "DNPframe".
+    """
+    return hyperfine_ave(first, second, iso, aniso, 0.0, euler)
+
+
+def hyperfine_ave(
+    first: sf.Spin,
+    second: sf.Spin,
+    iso: float = 0.0,
+    aniso: float = 0.0,
+    eta: float = 0.0,
+    euler: sf.Euler = sf.NO_ROTATION,
+) -> sf.Term:
+    """A hyperfine coupling with the asymmetry `eta`."""
+    if first.species.is_nucleus == second.species.is_nucleus:
+        raise sf.InputError(f"it couples an electron and a nucleus, not {first} and {second}")
+    if not (first.in_laboratory or second.in_laboratory):
+        raise sf.InputError("a hyperfine coupling needs DNPframe, as the method or the frame")
+    return sf.Term(first, second, sf.principal_values(iso, 2 * aniso, eta), euler)
+
+
+def ab_from_hyperfine(iso: float, aniso: float, beta: float) -> tuple[float, float]:
+    """Return the secular and pseudo-secular couplings A and B at `beta` degrees from the field."""
+    angle = math.radians(beta)
+    return iso + aniso * (3 * math.cos(angle) ** 2 - 1), 1.5 * aniso * math.sin(2 * angle)
+
+
+def hyperfine_from_ab(a: float, b: float, beta: float) -> tuple[float, float]:
+    """Return `iso` and `aniso` from the couplings A and B at `beta` degrees from the field."""
+    secular, pseudo_secular = ab_from_hyperfine(0, 1, beta)
+    if abs(pseudo_secular) < 1e-12:
+        raise sf.InputError(f"at beta = {beta:g} B is 0 for any coupling, so aniso is unknown")
+    return a - secular * b / pseudo_secular, b / pseudo_secular

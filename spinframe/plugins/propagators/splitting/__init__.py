@@ -1,0 +1,1 @@
+"""Propagator splitting: the pulse and the rest of the Hamiltonian act in turns."""

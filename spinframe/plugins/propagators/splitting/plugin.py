@@ -1,0 +1,83 @@
+"""The split propagator, and the words that select it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+import spinframe as sf
+from spinframe.plugins.propagators.splitting.accuracy import StepWatch
+from spinframe.plugins.propagators.splitting.rotations import spin_rotations
+from spinframe.plugins.propagators.splitting.schemes import SCHEMES
+
+_DEFAULT_ORDER = 4
+
+
+@sf.hookimpl
+def spinframe_propagators() -> dict[str, Callable[[sf.Experiment], sf.Propagator]]:
+    return {"split": SplitPropagator}
+
+
+@sf.hookimpl
+def spinframe_method_words() -> dict[str, sf.MethodWord]:
+    def select(experiment: sf.Experiment) -> sf.Experiment:
+        return experiment.replace(method=replace(experiment.method, propagator="split"))
+
+    return {"prop_split": sf.MethodWord(select, group="propagator")}
+
+
+@sf.hookimpl
+def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
+    return {"split_order": sf.ParKeyword("integer", choices=tuple(range(len(SCHEMES))))}
+
+
+class SplitPropagator(sf.Propagator):
+    """Splits the steps of pulses, to the order in the option `split_order`. Delays stay exact."""
+
+    def __init__(self, experiment: sf.Experiment) -> None:
+        self._order = int(experiment.options.get("split_order", _DEFAULT_ORDER))
+        self._scheme = SCHEMES[self._order]
+        self._sizes = experiment.system.sizes
+        self._watch = StepWatch(self._order)
+
+    def is_unitary(self, has_rf: bool) -> bool:
+        return not (has_rf and self._scheme.rest.imag.any())
+
+    def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.MatrixEvolution:
+        if steps.is_pulse and self._order == 0:
+            steps = replace(steps, members=np.zeros_like(steps.members), later_times=None)
+        if not steps.operators.drives or steps.later_times is not None:
+            return sf.MatrixEvolution.by_blocks(steps, kernels)
+        self._watch.look_at(steps)
+        turns = self._turns(steps)
+
+        def split(states: sf.Array, block: sf.Steps) -> sf.Array:
+            rotations = [
+                sf.SpinRotation(self._fibres(states, spin), *turn)
+                for drive, turn in zip(steps.operators.drives, turns, strict=True)
+                for spin in drive.spins
+            ]
+            return kernels.split_product(block, self._scheme.rest, rotations)
+
+        return sf.MatrixEvolution.by_blocks(steps, kernels, split)
+
+    def finish(self) -> None:
+        self._watch.report()
+
+    def _turns(self, steps: sf.Steps) -> list[tuple[sf.Array, sf.Array]]:
+        """Return for each drive its distinct rotations, and which one each variant and step has."""
+        turns = []
+        for index, drive in enumerate(steps.operators.drives):
+            angles = steps.rf[:, :, index] * steps.durations
+            distinct, which = np.unique(angles, return_inverse=True)
+            size = self._sizes[drive.spins[0] - 1]
+            matrices = spin_rotations(distinct[:, None] * self._scheme.pulse, size)
+            turns.append((matrices, which.reshape(angles.shape)))
+        return turns
+
+    def _fibres(self, states: sf.Array, spin: int) -> sf.Array:
+        """Group the states of a block, by their places in it, so that only this spin differs."""
+        size, stride = self._sizes[spin - 1], math.prod(self._sizes[spin:])
+        tops = states[states // stride % size == 0]
+        return np.searchsorted(states, tops[:, None] + stride * np.arange(size))
