@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ class Steps:
 
     `later_times`, if set, holds `times` for the middle and the end of each step, and asks for the
     three-point rule. `is_pulse` tells a pulse of zero amplitude from a delay, for a propagator that
-    is not `is_exact`.
+    is not `is_exact`. `shared` is one dictionary for all batches that take these steps; kernels may
+    keep there what does not depend on the members.
     """
 
     durations: Array
@@ -38,6 +39,7 @@ class Steps:
     variant: Array
     later_times: tuple[Array, Array] | None = None
     is_pulse: bool = False
+    shared: dict[Any, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.durations)

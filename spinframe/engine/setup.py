@@ -84,7 +84,7 @@ class Setup:
             if isinstance(piece, Span) and isinstance(
                 piece.event, events.Pulse | events.ShapedPulse
             ):
-                is_on = self.programmed_rf(piece.event).any(axis=0)
+                is_on = np.count_nonzero(self.programmed_rf(piece.event), axis=0)
                 for channel, larmor in self.hamiltonian.carriers.items():
                     if is_on[channel] and (carrier := larmor - piece.conditions.offsets[channel]):
                         periods.add(1e6 / abs(carrier))

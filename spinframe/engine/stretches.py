@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -222,6 +222,7 @@ class StepTable:
     later_times: tuple[Array, Array] | None
     rf: Array
     is_pulse: bool
+    shared: dict[object, object] = field(default_factory=dict)
 
     def steps(self, members: Array, variant: Array) -> Steps:
         """Return the steps for members with these factors (those of the layout) and variants."""
@@ -237,6 +238,7 @@ class StepTable:
             variant if len(self.rf) > 1 else np.zeros_like(variant),
             self.later_times,
             self.is_pulse,
+            self.shared,
         )
 
 

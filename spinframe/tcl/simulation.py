@@ -69,7 +69,7 @@ def read_experiment(
         detect=par.get("detect_operator"),
         points=par.at_least("np", 1, 1),
         rows=par.at_least("ni", 0, 0) or None,
-        spectral_width=par.at_least("sw", 0, par.get("spin_rate", 0.0)),
+        spectral_width=par.at_least("sw", 0, par.at_least("spin_rate", 0, 0.0)),
         indirect_width=par.at_least("sw1", 0, 0.0),
         conjugate=_conjugate(script, par),
         detect_adjoint=par.get("acq_adjoint", False),

@@ -46,7 +46,7 @@ class SplitPropagator(sf.Propagator):
 
     def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.MatrixEvolution:
         if steps.is_pulse and self._order == 0:
-            steps = replace(steps, members=np.zeros_like(steps.members), later_times=None)
+            steps = replace(steps, members=np.zeros_like(steps.members))
         if not steps.operators.drives or steps.later_times is not None:
             return sf.MatrixEvolution.by_blocks(steps, kernels)
         self._watch.look_at(steps)
