@@ -18,7 +18,7 @@ from spinframe.contracts.steps import Steps
 from spinframe.engine.run import Run
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
-from spinframe.files import read_numbers, read_rows
+from spinframe.files import read_numbers, read_rows, write_file
 from spinframe.hookspecs import hookimpl
 from spinframe.model import interactions as _interactions
 from spinframe.model.arrays import Array
@@ -90,6 +90,7 @@ __all__ = [
     "Executor",
     "Experiment",
     "Format",
+    "Frame",
     "InputError",
     "InteractionType",
     "KernelChoice",
@@ -114,6 +115,7 @@ __all__ = [
     "Signal",
     "Species",
     "Spin",
+    "SpinRotation",
     "SpinSystem",
     "SpinframeWarning",
     "Steps",
@@ -165,6 +167,7 @@ __all__ = [
     "turn_on",
     "unregister_plugin",
     "warn",
+    "write_file",
 ]
 
 

@@ -1,5 +1,6 @@
 """The error and the warning that users see, and the checks that most often raise the error."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterable
@@ -31,7 +32,10 @@ class SpinframeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the user that the run goes on, but not quite as the input asks."""
-    warnings.warn(message, SpinframeWarning, stacklevel=2)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "spinframe":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpinframeWarning, stacklevel=level)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

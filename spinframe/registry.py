@@ -40,6 +40,8 @@ class Registry:
         self._origins: dict[str, str] = {}
         self._provided: dict[str, dict[str, Any]] = {}
         self._is_loaded = False
+        # Rises whenever the plugins change, so that what was built from them can be dropped.
+        self.version = 0
         self._lock = threading.RLock()
 
     def set_built_in(self, modules: Mapping[str, str]) -> None:
@@ -61,9 +63,12 @@ class Registry:
             self._manager.unregister(name=name)
             del self._origins[name]
             self._provided.clear()
+            self.version += 1
 
     def provided(self, kind: str) -> Mapping[str, Any]:
         """Return everything that the plugins provide for one hook, by name."""
+        if (known := self._provided.get(kind)) is not None:
+            return known
         with self._lock:
             self._load()
             if kind not in self._provided:
@@ -126,6 +131,7 @@ class Registry:
             raise InputError(f"plugin '{name}': {error}") from None
         self._origins[name] = origin
         self._provided.clear()
+        self.version += 1
         return name
 
     def _check_hooks(self, plugin: object, name: str) -> None:

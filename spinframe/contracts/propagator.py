@@ -127,6 +127,9 @@ class Propagator(ABC):
         """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""
         return MatrixEvolution(matrix[None], kernels)
 
-    def finish(self) -> None:
-        """Called once when a simulation ends, in the caller's thread: the place to warn."""
+    def finish(self, rf_seconds: float) -> None:
+        """Called once when a simulation ends, in the caller's thread: the place to warn.
+
+        `rf_seconds` is the longest time under rf that any sampled state has been through.
+        """
         return

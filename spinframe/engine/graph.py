@@ -71,6 +71,8 @@ class Graph:
     ) -> None:
         self.nodes: list[Node] = []
         self.is_unitary: list[bool] = []
+        # The time in µs that each node spends under rf.
+        self.rf_time: list[float] = []
         self.gamma_count = gamma_count
         has_one_period = setup.experiment.sample.outer_rotor is None
         self.gamma_interval = setup.rotor_period / gamma_count if has_one_period else 0.0
@@ -243,7 +245,15 @@ class Graph:
             self.nodes.append(node)
             self._varies.append(varies)
             self.is_unitary.append(is_unitary)
+            self.rf_time.append(self._rf_time_of(node))
         return Ref(index)
+
+    def _rf_time_of(self, node: Node) -> float:
+        if isinstance(node, Leaf) and node.kind.driven:
+            return sum(stretch.step * stretch.step_count for stretch in node.stretches)
+        if isinstance(node, Product):
+            return sum(self.rf_time[ref.node] for ref in node.factors)
+        return self.rf_time[node.of.node] if isinstance(node, Adjoint) else 0.0
 
 
 @lru_cache(maxsize=1024)

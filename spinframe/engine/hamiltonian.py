@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from spinframe.contracts.operators import Drive, OperatorSet, SparseMatrix
-from spinframe.engine.ensemble import Batch, Ensemble
-from spinframe.engine.rotation import (
-    Harmonics,
-    as_real_series,
-    crystal_components,
-    lab_tensor,
-    wigner,
-)
-from spinframe.engine.terms import Entry, SystemTerms, sample_coefficient
+from spinframe.engine.rotation import Harmonics
+from spinframe.engine.terms import SystemTerms
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.operators import elements
-from spinframe.model.terms import LabTensor, Tensor
+from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
 
@@ -35,7 +27,7 @@ class Layout(NamedTuple):
     varies_in_time: bool
 
 
-class _Slot(NamedTuple):
+class Slot(NamedTuple):
     """Where the series of one interaction's operator lies among the member factors."""
 
     first_row: int
@@ -47,7 +39,7 @@ class _Slot(NamedTuple):
 
 
 # The first rows of the member factors: 2π, and 2π times the slice's z and its field offset.
-_UNIT_ROW, _Z_ROW, _PROFILE_ROW = range(3)
+UNIT_ROW, Z_ROW, PROFILE_ROW = range(3)
 
 
 class Hamiltonian:
@@ -57,18 +49,17 @@ class Hamiltonian:
     gradient. A gamma angle only shifts the clock, so it is folded into the member factors.
     """
 
-    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
+    def __init__(self, experiment: Experiment) -> None:
         self.system = experiment.system
         self.terms = SystemTerms(experiment)
         self._sample = experiment.sample
-        self._ensemble = ensemble
         highest = self._highest_harmonics()
         self.harmonics = Harmonics(self._sample.rates, max(highest.values(), default=0))
-        self._slots: dict[tuple[int, int], _Slot] = {}
-        self.row_count = _PROFILE_ROW + 1
+        self.slots: dict[tuple[int, int], Slot] = {}
+        self.row_count = PROFILE_ROW + 1
         for key, harmonic in highest.items():
-            self._slots[key] = _Slot(self.row_count, self.harmonics.count_up_to(harmonic))
-            self.row_count = self._slots[key].rows.stop
+            self.slots[key] = Slot(self.row_count, self.harmonics.count_up_to(harmonic))
+            self.row_count = self.slots[key].rows.stop
         self.channel_spins = tuple(
             tuple(spin.number for spin in self.system.spins if spin.species.name == channel)
             for channel in self.system.channels
@@ -92,8 +83,7 @@ class Hamiltonian:
     @property
     def present(self) -> list[str]:
         """The names of the interactions that are not zero throughout."""
-        indices = sorted({key[0] for key in self._slots})
-        # A term without values of its own is switched through the ones that it is made of.
+        indices = sorted({key[0] for key in self.slots})
         return [self.terms.names[i] for i in indices if self.system.interactions[i].values]
 
     def layout(self, inactive: frozenset[str], driven: tuple[tuple[int, ...], ...]) -> Layout:
@@ -109,50 +99,10 @@ class Hamiltonian:
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         return Drive(spins, SparseMatrix(rows, columns, values.real), self._projections(spins))
 
-    def member_factors(self, batch: Batch, angle: float, phase: float) -> Array:
-        """Return the factors in rad/s, indexed [row, member], for one tilt and added phase."""
-        factors = np.zeros((self.row_count, len(batch.row)))
-        z = self._ensemble.z[batch.z_slice]
-        factors[_UNIT_ROW], factors[_Z_ROW] = 1, z
-        if self._sample.z_profile is not None:
-            factors[_PROFILE_ROW] = np.interp(z, *self._sample.z_profile.T)
-
-        outer = self._sample.outer_rotor
-        to_lab = self.harmonics.to_lab((angle, outer.angle) if outer else (angle,), phase)
-        fixed = dict(enumerate(self.terms.nominal))
-        for index in self.terms.rows[0]:
-            del fixed[index]
-        self._add_series(factors, fixed, batch, slice(None), to_lab)
-        if self.terms.rows[0]:
-            for row in np.unique(batch.row):
-                members = np.flatnonzero(batch.row == row)
-                self._add_series(factors, self.terms.rows[row], batch, members, to_lab)
-        return 2 * np.pi * factors
-
-    def _add_series(
-        self,
-        factors: Array,
-        interactions: dict[int, list[Entry]],
-        batch: Batch,
-        members: slice | Array,
-        to_lab: Array,
-    ) -> None:
-        crystallites, place = np.unique(batch.crystallite[members], return_inverse=True)
-        in_lab = self._lab_tensors(crystallites, to_lab)
-        clock_shifts = np.exp(1j * np.outer(self._ensemble.start_times, self.harmonics.frequencies))
-        clock_shifts = clock_shifts[batch.gamma[members]]
-        for index, entries in interactions.items():
-            for entry in entries:
-                slot = self._slots[index, entry.operator]
-                samples = sample_coefficient(entry, in_lab, (len(crystallites), len(to_lab)))
-                series = samples.real @ self.harmonics.analysis[:, : slot.harmonic_count]
-                series = series[place] * clock_shifts[:, : slot.harmonic_count]
-                factors[slot.rows.start : slot.rows.stop, members] += as_real_series(series).T
-
-    def _lab_tensors(self, crystallites: Array, to_lab: Array) -> Callable[[Tensor], LabTensor]:
-        alpha, beta, gamma = self._sample.orientations.angles[crystallites].T
-        to_rotor = wigner(alpha, beta, gamma + self._sample.gamma_zero)
-        return cache(lambda tensor: lab_tensor(crystal_components(tensor) @ to_rotor, to_lab))
+    def take_over(self, system: SpinSystem) -> bool:
+        """Take the values of a system with the same lines; fail if the terms are then others."""
+        self.system = system
+        return self.terms.take_over(system)
 
     def _highest_harmonics(self) -> dict[tuple[int, int], int]:
         """Return, by interaction and operator, the highest harmonic in any row."""
@@ -177,24 +127,24 @@ class Hamiltonian:
             total = self._projections(spins)
             if channel not in self.carriers:
                 column = first_column + channel
-                products.append((_UNIT_ROW, column, library.index_of_diagonal(total)))
+                products.append((UNIT_ROW, column, library.index_of_diagonal(total)))
             along_z += self.system.nuclei[spins[0] - 1].relative_gamma * total
         zeeman = [spin.larmor * spin.in_laboratory for spin in self.system.spins]
         if any(zeeman):
             products.append(
-                (_UNIT_ROW, 0, library.index_of_diagonal(zeeman @ self.system.projections))
+                (UNIT_ROW, 0, library.index_of_diagonal(zeeman @ self.system.projections))
             )
         if self._sample.z_slices > 1:
             gradient_column = first_column + len(self.channel_spins)
-            products.append((_Z_ROW, gradient_column, library.index_of_diagonal(along_z)))
+            products.append((Z_ROW, gradient_column, library.index_of_diagonal(along_z)))
         if self._sample.z_profile is not None:
-            products.append((_PROFILE_ROW, 0, library.index_of_diagonal(along_z)))
+            products.append((PROFILE_ROW, 0, library.index_of_diagonal(along_z)))
         return products
 
     def _new_layout(self, inactive: frozenset[str], driven: tuple[tuple[int, ...], ...]) -> Layout:
         products = list(self._channel_products)
         varies = False
-        for (interaction, operator), slot in self._slots.items():
+        for (interaction, operator), slot in self.slots.items():
             if not self.terms.requires[interaction] & inactive:
                 products += [(row, column, operator) for column, row in enumerate(slot.rows)]
                 varies |= slot.harmonic_count > 1

@@ -3,7 +3,8 @@
 import math
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from spinframe.contracts.backend import Kernels, Workload
 from spinframe.contracts.propagator import Evolution
 from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
+from spinframe.engine.factors import MemberBatch
 from spinframe.engine.machine import Machine, Points
 from spinframe.engine.plan import Plan, plan_within_memory
 from spinframe.engine.recording import Recording
@@ -50,18 +52,27 @@ class Job:
         self.point_count = timeline.acquisition.point_count
         self.spectral_width = timeline.acquisition.spectral_width
         self.unit_size = sum(len(part.offsets) for part in parts)
+        self.rf_time = max(part.plan.rf_time for part in parts)
+        self.keeps_members = False
+        self._members: dict[tuple[int, int, int], MemberBatch] = {}
+        self._chunks: dict[Kernels, Sequence[Members]] = {}
         self._exponentials: Counter[int] = Counter()
         for plan, offsets in parts:
             for dimension, count in plan.exponentials().items():
                 self._exponentials[dimension] += count * len(offsets)
 
-    @property
+    @cached_property
     def workload(self) -> Workload:
         """The size of the whole job."""
         return Workload({n: count * len(self._units) for n, count in self._exponentials.items()})
 
     def chunks(self, kernels: Kernels) -> Sequence[Members]:
         """Cut the units into chunks of bounded memory that are worth a task each."""
+        if kernels not in self._chunks:
+            self._chunks[kernels] = self._cut(kernels)
+        return self._chunks[kernels]
+
+    def _cut(self, kernels: Kernels) -> Sequence[Members]:
         dimension = self._setup.experiment.system.dimension
         product_seconds = 1e-7 + 4e-9 * dimension**2 + 2e-10 * dimension**3
         seconds = sum(kernels.seconds_per_exponential(n) * c for n, c in self._exponentials.items())
@@ -77,12 +88,19 @@ class Job:
         size = math.ceil(len(self._units) / count)
         return [self._units[first : first + size] for first in range(0, len(self._units), size)]
 
+    # An overflow ends in a signal that is not finite, and that is reported.
+    @np.errstate(over="ignore", invalid="ignore")
     def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
         """Return the weighted sum over one chunk, indexed [signal, point]."""
         points = Points(self._setup, self.point_count, self.spectral_width, kernels)
         machines = []
-        for plan, offsets in self._parts:
-            batch = self._setup.ensemble.batch((as_array(units)[:, None] + offsets).ravel())
+        for index, (plan, offsets) in enumerate(self._parts):
+            key = index, int(units[0]), len(units)
+            batch = self._members.get(key) or MemberBatch(
+                self._setup, (as_array(units)[:, None] + offsets).ravel()
+            )
+            if self.keeps_members:
+                self._members[key] = batch
             machine = Machine(self._setup, batch, kernels, plan.table_of, points, plan.gamma_count)
             for place, operation in enumerate(plan.tape):
                 if stop.is_set():
@@ -109,13 +127,13 @@ class Job:
         points.add_cycle(cycle, intervals, starts, machine.weights[members], is_unitary=is_unitary)
 
 
-def jobs_for(setup: Setup, recordings: Iterator[Recording], shortcuts: Shortcut) -> Iterator[Job]:
+def jobs_for(setup: Setup, recordings: Iterable[Recording], shortcuts: Shortcut) -> Iterator[Job]:
     """Yield the jobs that together compute the recorded members."""
     if setup.experiment.method.gcompute:
         yield from _gcompute_jobs(setup, list(recordings), shortcuts)
         return
     gammas = setup.ensemble.shape[EnsembleAxis.GAMMA]
-    for timeline, recorded in recordings:
+    for timeline, recorded, _ in recordings:
         for is_diagonal, members in _by_diagonality(setup, recorded):
             whole = gammas if _holds_whole_runs(members, gammas) else 1
             plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts)

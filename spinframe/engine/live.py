@@ -4,7 +4,7 @@ import numpy as np
 
 from spinframe.contracts.backend import Workload
 from spinframe.engine.backends import backend_named
-from spinframe.engine.ensemble import Batch
+from spinframe.engine.factors import MemberBatch
 from spinframe.engine.graph import Graph, Leaf
 from spinframe.engine.instructions import Conditions, Cycle, Pieces, Sample
 from spinframe.engine.machine import Machine
@@ -20,10 +20,11 @@ from spinframe.model.arrays import Array
 class LiveMember:
     """Computes, on the array path and only when asked, what a timeline has done to one member."""
 
-    def __init__(self, setup: Setup, timeline: Timeline, member: Batch) -> None:
+    def __init__(self, setup: Setup, timeline: Timeline, number: int) -> None:
         self._setup = setup
         self._timeline = timeline
-        is_diagonal = bool(setup.hamiltonian.row_is_diagonal[member.row[0]])
+        member = MemberBatch(setup, np.array([number]))
+        is_diagonal = bool(setup.hamiltonian.row_is_diagonal[member.batch.row[0]])
         self._graph = Graph(setup, is_diagonal, 1, ALL_SHORTCUTS)
         self._writer = TapeWriter(self._graph)
         kernels = backend_named(None).kernels("array", Workload({}))

@@ -7,7 +7,7 @@ import numpy as np
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.propagator import Evolution
 from spinframe.contracts.steps import Steps
-from spinframe.engine.ensemble import Batch
+from spinframe.engine.factors import MemberBatch
 from spinframe.engine.graph import Fixed, Leaf
 from spinframe.engine.instructions import (
     Advance,
@@ -94,20 +94,19 @@ class Machine:
     def __init__(
         self,
         setup: Setup,
-        batch: Batch,
+        members: MemberBatch,
         kernels: Kernels,
         table_of: Callable[[Leaf], StepTable],
         points: Points | None = None,
         gamma_count: int = 1,
     ) -> None:
         self._setup = setup
-        self._batch = batch
+        self._members = members
         self._kernels = kernels
         self._table_of = table_of
         self._points = points
         self._gamma_count = gamma_count
-        self._factors: dict[tuple[float, float], Array] = {}
-        self.weights = kernels.xp.asarray(setup.ensemble.weights(batch))
+        self.weights = kernels.xp.asarray(members.weights)
         # Indexed [start operator, member, row, column]; one member stands for all while they agree.
         self.start = self.states = kernels.xp.asarray(setup.start[:, None])
         self.results: dict[int, Evolution] = {}
@@ -124,7 +123,8 @@ class Machine:
                 self.results[place] = inputs[0].then(inputs[1])
             case Rotate():
                 members = np.arange(len(self.weights)).reshape(-1, self._gamma_count)
-                self.results[place] = inputs[0].take(np.roll(members, -action.shift, 1).ravel())
+                later = (members[0] + action.shift) % self._gamma_count
+                self.results[place] = inputs[0].take((members[:, :1] + later).ravel())
             case Leaf():
                 self.results[place] = propagator.propagate(self.steps(action), self._kernels)
             case Fixed():
@@ -138,14 +138,11 @@ class Machine:
     def steps(self, leaf: Leaf) -> Steps:
         """Return the steps of a leaf for this batch."""
         table = self._table_of(leaf)
+        variant = self._members.batch.variant
         if leaf.kind.effective is not None:
-            return table.steps(np.full((1, len(self.weights)), 2 * np.pi), self._batch.variant)
-        tilt = leaf.kind.angle, leaf.kind.phase
-        if tilt not in self._factors:
-            # A sequence may sweep the rotor angle, so only the latest few are kept.
-            self._factors = dict(list(self._factors.items())[-2:])
-            self._factors[tilt] = self._setup.hamiltonian.member_factors(self._batch, *tilt)
-        return table.steps(self._factors[tilt][table.layout.member_rows], self._batch.variant)
+            return table.steps(np.full((1, len(variant)), 2 * np.pi), variant)
+        factors = self._members.factors(leaf.kind.angle, leaf.kind.phase)
+        return table.steps(factors[table.layout.member_rows], variant)
 
     def _change_states(self, instruction: Instruction, inputs: list[Evolution]) -> None:
         xp = self._kernels.xp

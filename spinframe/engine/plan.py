@@ -4,7 +4,7 @@ from collections import Counter
 
 from spinframe.engine.graph import Graph, Leaf
 from spinframe.engine.instructions import Advance, Cycle
-from spinframe.engine.program import commands_for, with_cycles, without_dead_work
+from spinframe.engine.program import commands_for, longest_rf_time, with_cycles, without_dead_work
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.stretches import Kind, StepTable, layout_of, step_table
@@ -37,6 +37,7 @@ class Plan:
         if Shortcut.PERIODIC_ACQUISITION in shortcuts:
             commands = with_cycles(commands, graph)
         commands = without_dead_work(commands)
+        self.rf_time = longest_rf_time(commands, graph)
         writer = TapeWriter(graph)
         if Shortcut.FUSION in shortcuts:
             writer.allow_fusion(commands)

@@ -34,7 +34,11 @@ def commands_for(instructions: list[Instruction], graph: Graph) -> list[Command]
         elif isinstance(instruction, Cycle):
             refs = tuple(map(graph.of_pieces, instruction.intervals))
             if instruction.period and not all(graph.is_unitary[ref.node] for ref in refs):
-                raise InputError("the method frequency needs a unitary evolution", about="method")
+                raise InputError(
+                    "the method frequency needs a unitary evolution, which a stored matrix or the "
+                    "propagator (such as split_order 3 or 5) does not give",
+                    about="method",
+                )
         commands.append(Command(instruction, refs))
     return commands
 
@@ -124,3 +128,18 @@ def _periodic_tail(refs: list[Ref]) -> tuple[int, int] | None:
         if (gain := length - 16 - 4 * period) > best_gain:
             best, best_gain = (length, period), gain
     return best
+
+
+def longest_rf_time(commands: list[Command], graph: Graph) -> float:
+    """Return the most time in µs that a state spends under rf."""
+    longest = now = 0.0
+    for instruction, refs in commands:
+        time = sum(graph.rf_time[ref.node] for ref in refs)
+        if isinstance(instruction, Cycle):
+            longest = max(
+                longest, now + time / len(refs) * len(instruction.factors) * instruction.stride
+            )
+        else:
+            now = 0.0 if isinstance(instruction, Restart) else now + time
+            longest = max(longest, now)
+    return longest

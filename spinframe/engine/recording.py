@@ -24,6 +24,7 @@ class Recording(NamedTuple):
 
     timeline: Timeline
     members: Members
+    events: tuple[Event, ...]
 
 
 def recordings(setup: Setup) -> Iterator[Recording]:
@@ -33,7 +34,7 @@ def recordings(setup: Setup) -> Iterator[Recording]:
     if _tells_members_apart(setup, run):
         yield from _member_by_member(setup, run, variables_read)
     else:
-        yield Recording(run._timeline, range(setup.ensemble.size))
+        yield Recording(run._timeline, range(setup.ensemble.size), tuple(run._events))
     distribution = setup.experiment.sample.distribution
     for name in distribution.columns if distribution else ():
         if name not in variables_read and not split_value_name(name):
@@ -89,8 +90,8 @@ def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Itera
         members.append(alike)
         member += int(is_left[member:].argmax())
         if size > _MOST_HELD or not is_left[member]:
-            for timeline, members in held.values():
-                yield Recording(timeline, np.sort(np.concatenate(members)))
+            for events, (timeline, members) in held.items():
+                yield Recording(timeline, np.sort(np.concatenate(members)), events)
             held, size = {}, 0
         if not is_left[member]:
             return

@@ -91,4 +91,6 @@ class Harmonics:
 
 def as_real_series(harmonics: Array) -> Array:
     """Interleave real and imaginary parts along the last axis; the constant has only the first."""
-    return np.delete(np.ascontiguousarray(harmonics).view(np.float64), 1, axis=-1)
+    series = np.array(harmonics, order="C").view(np.float64)
+    series[..., 1] = series[..., 0]
+    return series[..., 1:]

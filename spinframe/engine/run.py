@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinframe.engine.ensemble import EnsembleAxis
+from spinframe.engine.ensemble import Batch, EnsembleAxis
 from spinframe.engine.lines import diagonalise_unitary
 from spinframe.engine.live import LiveMember
 from spinframe.engine.setup import Setup
@@ -35,7 +35,7 @@ class Run:
 
     def __init__(self, setup: Setup, member: int) -> None:
         self._setup = setup
-        self._member = setup.ensemble.batch(np.array([member]))
+        self._number = member
         self._timeline = Timeline(setup)
         self._events: list[Event] = []
         self._body: list[Event] | None = None
@@ -158,7 +158,11 @@ class Run:
 
     @cached_property
     def _live(self) -> LiveMember:
-        return LiveMember(self._setup, self._timeline, self._member)
+        return LiveMember(self._setup, self._timeline, self._number)
+
+    @cached_property
+    def _member(self) -> Batch:
+        return self._setup.ensemble.batch(np.array([self._number]))
 
     def _now(self) -> Timeline:
         """Return the timeline; within the body of an acquisition, as of its first pass."""

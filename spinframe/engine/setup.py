@@ -20,6 +20,9 @@ from spinframe.model.shape import unit_phasor
 from spinframe.model.system import split_value_name
 from spinframe.registry import registry
 
+_MOST_MATRICES_KEPT = 32
+_SETTINGS = [name for name in Experiment.__dataclass_fields__ if name not in ("system", "sequence")]
+
 
 class Setup:
     """An experiment that has been checked, with its Hamiltonian, ensemble and operators."""
@@ -35,12 +38,11 @@ class Setup:
                 about="proton_frequency",
             )
         self.ensemble = Ensemble(experiment)
-        self.hamiltonian = Hamiltonian(experiment, self.ensemble)
+        self.hamiltonian = Hamiltonian(experiment)
         self.start = self._operators(experiment.start, "start_operator")
         self.detect = self._operators(experiment.detect, "detect_operator")
         self.conjugated = conjugated_signals(experiment)
-        make_propagator = registry.find("propagators", experiment.method.propagator, "propagator")
-        self.propagator: Propagator = make_propagator(experiment)
+        self.propagator = self._new_propagator()
         sample = experiment.sample
         # In µs; 0 for a static sample.
         self.rotor_period = 1e6 / sample.spin_rate if sample.spin_rate else 0.0
@@ -48,6 +50,23 @@ class Setup:
         if experiment.method.gcompute and (sample.outer_rotor or not sample.spin_rate):
             fault = "double rotation" if sample.outer_rotor else "a spin_rate of 0"
             raise InputError(f"gcompute needs one spinning rotor, not {fault}", about="method")
+
+    def take_over(self, experiment: Experiment) -> bool:
+        """Become the setup of an experiment that differs only in values and in its sequence.
+
+        After a failure this setup is spoilt.
+        """
+        if _structure(experiment) != _structure(self.experiment):
+            return False
+        self.experiment = experiment
+        self.propagator = self._new_propagator()
+        if len(self._matrices) > _MOST_MATRICES_KEPT:
+            self._matrices.clear()
+        return self.hamiltonian.take_over(experiment.system)
+
+    def _new_propagator(self) -> Propagator:
+        name = self.experiment.method.propagator
+        return registry.find("propagators", name, "propagator")(self.experiment)
 
     def matrix(self, spec: MatrixSpec) -> Array:
         """Return the matrix that a specification stands for."""
@@ -67,7 +86,9 @@ class Setup:
 
     def interactions_named(self, names: Iterable[str]) -> frozenset[str]:
         """Return the proper names of some interactions; "all" stands for every one."""
-        known = self.hamiltonian.terms.names
+        # A term without values of its own is switched through the ones that it is made of.
+        pairs = zip(self.hamiltonian.terms.names, self.experiment.system.interactions, strict=True)
+        known = [name for name, interaction in pairs if interaction.values]
         found = set()
         for name in names:
             parts = split_value_name(f"{name}_value")
@@ -131,3 +152,11 @@ class Setup:
             return np.array([self.matrix(spec) for spec in specs])
         except InputError as error:
             raise InputError(f"{about}: {error.message}", about=about) from None
+
+
+def _structure(experiment: Experiment) -> list[object]:
+    """Return all of an experiment but its sequence and the values of its interactions."""
+    system = experiment.system
+    lines = [(interaction.keyword, interaction.spins) for interaction in system.interactions]
+    settings = [getattr(experiment, name) for name in _SETTINGS]
+    return [system.nuclei, system.channels, system.proton_frequency, system.frame, lines, settings]

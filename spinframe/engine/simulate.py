@@ -11,8 +11,7 @@ import numpy as np
 
 from spinframe.contracts.backend import KernelChoice
 from spinframe.engine.backends import chosen_backend
-from spinframe.engine.job import jobs_for
-from spinframe.engine.recording import recordings
+from spinframe.engine.reuse import Prepared
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
 from spinframe.errors import InputError, unknown, whole
@@ -25,6 +24,7 @@ from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
 Progress = Callable[[int, int], None]
+_KERNEL_CHOICES = typing.get_args(KernelChoice)
 
 
 def simulate(
@@ -52,11 +52,13 @@ def simulate(
     - `workers` is the most threads to use; by default one for each core;
     - `progress` is called with the number of members done and their total.
     """
-    if kernels not in typing.get_args(KernelChoice):
-        raise unknown("choice of kernels", kernels, typing.get_args(KernelChoice))
+    if kernels not in _KERNEL_CHOICES:
+        raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
     if workers is not None:
         workers = whole(workers, "workers", at_least=1)
     for name in settings.keys() - Experiment.__dataclass_fields__.keys():
+        if name in registry.provided("par_keywords"):
+            raise InputError(f"{name} is a plugin's setting: write options={{'{name}': ...}}")
         raise unknown("argument of simulate", name, list(Experiment.__dataclass_fields__)[3:])
     given = {"sequence": sequence, "sample": sample}
     settings |= {name: value for name, value in given.items() if value is not None}
@@ -79,16 +81,17 @@ def compute(
     progress: Progress | None = None,
 ) -> Signal:
     """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
-    setup = Setup(experiment)
+    prepared = Prepared.take(experiment, shortcuts)
+    setup = prepared.setup
     chosen = chosen_backend(backend)
     executor = executor or next(iter(registry.provided("executors")), "")
     execute = registry.find("executors", executor, "executor")
     total = np.zeros((experiment.signal_count, 0), dtype=complex)
-    done, width = 0, None
+    done, width, rf_time = 0, None, 0.0
     stop = threading.Event()
-    for job in jobs_for(setup, recordings(setup), shortcuts):
+    for job in prepared.jobs():
         width = job.spectral_width if width is None else width
-        total = _padded(total, job.point_count)
+        total, rf_time = _padded(total, job.point_count), max(rf_time, job.rf_time)
         job_kernels = chosen.kernels(kernels, job.workload)
         chunks = job.chunks(job_kernels)
         if progress:
@@ -106,25 +109,33 @@ def compute(
             except BaseException:
                 stop.set()
                 raise
-    setup.propagator.finish()
-    return _signal(setup, total, width or 0.0)
+    setup.propagator.finish(rf_time / 1e6)
+    signal = _signal(setup, total, width or 0.0)
+    prepared.keep()
+    return signal
 
 
 def _padded(points: Array, count: int) -> Array:
-    return np.pad(points, ((0, 0), (0, max(0, count - points.shape[1]))))
+    if points.shape[1] >= count:
+        return points
+    longer = np.zeros((len(points), count), dtype=complex)
+    longer[:, : points.shape[1]] = points
+    return longer
 
 
 def _signal(setup: Setup, sums: Array, width: float) -> Signal:
     experiment = setup.experiment
     if not np.isfinite(sums).all():
-        raise InputError("the signal is not finite; some value of the input is far too large")
+        raise InputError(
+            "the signal is not finite; a value is far too large, or a time step far too long"
+        )
     rows = experiment.rows or 1
     points = experiment.points or -(-sums.shape[1] // rows)
     if not points:
         raise InputError("the sequence samples no point; end it with acquire()")
     data = _padded(sums, rows * points)
     domain = experiment.method.domain
-    if domain == "time":
+    if domain == "time" and any(setup.conjugated):
         data[setup.conjugated] = data[setup.conjugated].conj()
     direct = Axis("direct", points, domain, width)
     indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)

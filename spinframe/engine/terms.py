@@ -1,8 +1,10 @@
 """The terms of a spin system, from its interactions, for each row of a distribution."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Context, Interaction, declaration
 from spinframe.model.operators import Operator, elements
 from spinframe.model.system import SpinSystem, split_value_name
-from spinframe.model.terms import LabTensor, OperatorTerm, Tensor, Term
+from spinframe.model.terms import ELEMENTS, LabTensor, OperatorTerm, Tensor, Term
 
 _HIGHEST_HARMONIC = 12
 _PROBE_PHASES = 32
@@ -40,9 +42,15 @@ class OperatorLibrary:
         self.matrices: list[SparseMatrix] = []
         self._whole = tuple(enumerate(system.sizes, start=1))
         self._indices: dict[object, int] = {}
+        self._seen: WeakKeyDictionary[Operator, int] = WeakKeyDictionary()
 
     def index(self, operator: Operator) -> int:
         """Return the index of a Hermitian operator, adding it if it is new."""
+        if operator not in self._seen:
+            self._seen[operator] = self._index_by_content(operator)
+        return self._seen[operator]
+
+    def _index_by_content(self, operator: Operator) -> int:
         support, matrix = operator.merged()
         key = support, (matrix + 0.0).tobytes()
         if key not in self._indices:
@@ -79,7 +87,7 @@ class SystemTerms:
 
     def __init__(self, experiment: Experiment) -> None:
         self._options = experiment.options
-        system = experiment.system
+        self._system = system = experiment.system
         self.operators = OperatorLibrary(system)
         self.names = [interaction.name for interaction in system.interactions]
         self.requires = [{name} for name in self.names]
@@ -93,6 +101,21 @@ class SystemTerms:
                 self._row(system.with_values({n: c[row] for n, c in columns.items()}), changed)
                 for row in range(len(distribution.weights))
             ]
+
+    def take_over(self, system: SpinSystem) -> bool:
+        """Take the values of a system with the same lines; fail if the terms are then others."""
+        pairs = zip(self.names, self._system.interactions, system.interactions, strict=True)
+        changed = {name for name, old, new in pairs if old != new}
+        self._system = system
+        for index, needed in enumerate(self.requires):
+            if not needed.isdisjoint(changed):
+                before, entries = set(needed), self._entries(system, index, True)
+                if index in self.rows[0] or needed != before:
+                    return False
+                if _structure(entries) != _structure(self.nominal[index]):
+                    return False
+                self.nominal[index] = entries
+        return True
 
     def of_row(self, row: int) -> list[list[Entry]]:
         """Return the entries of every interaction in one row."""
@@ -142,6 +165,10 @@ class SystemTerms:
         return Entry(index, term.coefficient, tuple(term.tensors), harmonic)
 
 
+def _structure(entries: list[Entry]) -> list[tuple[int, int]]:
+    return [(entry.operator, entry.harmonic) for entry in entries]
+
+
 def sample_coefficient(
     term: Entry | OperatorTerm, in_lab: Callable[[Tensor], LabTensor], shape: tuple[int, int]
 ) -> Array:
@@ -152,6 +179,10 @@ def sample_coefficient(
 
 def _highest_harmonic(term: OperatorTerm) -> int | None:
     """Find by sampling how fast a coefficient varies with the rotor phase; None if it is zero."""
+    if isinstance(term.coefficient, float) and math.isfinite(term.coefficient):
+        return 0 if term.coefficient else None
+    if term.coefficient in ELEMENTS:
+        return 2
 
     def in_lab(tensor: Tensor) -> LabTensor:
         return lab_tensor(crystal_components(tensor) @ _PROBE_CRYSTALLITES, _PROBE_ROTOR)

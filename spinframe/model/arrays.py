@@ -1,7 +1,6 @@
 """Arrays as parts of immutable, hashable records."""
 
-from dataclasses import fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -36,6 +35,8 @@ class Record:
     Subclasses are declared with `@dataclass(frozen=True, eq=False)`.
     """
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
     def _set(self, **values: object) -> None:
         """Store checked values from `__post_init__`."""
         for name, value in values.items():
@@ -48,7 +49,7 @@ class Record:
         return twin
 
     def _content(self) -> tuple[object, ...]:
-        return tuple(_hashable(getattr(self, field.name)) for field in fields(self))  # type: ignore[arg-type]
+        return tuple(map(_hashable, self.__getstate__().values()))
 
     def __eq__(self, other: object) -> bool:
         if self is other:
@@ -64,7 +65,7 @@ class Record:
 
     def __getstate__(self) -> dict[str, object]:
         # Hashes of strings differ between processes, so no cached value may travel.
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
 
 
 def _hashable(value: object) -> object:

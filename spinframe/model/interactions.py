@@ -170,7 +170,9 @@ class Declaration:
         try:
             bound = self.signature.bind(*arguments, **named)
         except TypeError as error:
-            raise InputError(f"{self.keyword}{self.signature}: {error}") from None
+            raise InputError(
+                f"{self.keyword}({', '.join(self.signature.parameters)}): {error}"
+            ) from None
         bound.apply_defaults()
         spins, values = [], []
         for name, value in bound.arguments.items():

@@ -108,7 +108,13 @@ class SpinSystem(Record):
         for name, value in values.items():
             index, field = self.locate(name)
             interactions[index] = interactions[index].with_value(field, value)
-        return self._changed(interactions=tuple(interactions))
+        return self._with_lines(tuple(interactions))
+
+    def _with_lines(self, interactions: tuple[Interaction, ...]) -> SpinSystem:
+        """Return a copy whose interactions differ only in their values."""
+        twin = self._changed(interactions=interactions)
+        twin.__dict__.update(spins=self.spins, sizes=self.sizes)
+        return twin
 
     def in_frame(self, frame: str) -> SpinSystem:
         """Return a copy in another frame."""
@@ -159,7 +165,7 @@ class SpinSystem(Record):
             if outside:
                 fault = f"there is no spin {outside[0]}; the spins are 1 to {len(self.nuclei)}"
             elif interaction.name in seen:
-                fault = f"these spins have '{seen[interaction.name]}' already"
+                fault = f"it is the same interaction as '{seen[interaction.name]}', given already"
             if fault:
                 raise InputError(f"{interaction}: {fault}", about=interaction.label)
             seen[interaction.name] = interaction
@@ -220,7 +226,7 @@ def _proton_frequency(frequency: float | None, tesla: float | None) -> float | N
     if 0 < abs(finite(frequency, "proton_frequency")) <= 10000:
         raise InputError(
             f"proton_frequency is in Hz and must be above 10000, not {frequency:g}; "
-            "400 MHz is 400e6",
+            "400 MHz is 400e6, and a very low field is given as magnetic_field",
             about="proton_frequency",
         )
     return float(frequency)

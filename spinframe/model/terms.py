@@ -114,7 +114,7 @@ class Term:
 
 
 _Element = Callable[[LabTensor], Array]
-_ELEMENTS: tuple[_Element, ...] = (
+ELEMENTS: tuple[_Element, ...] = (
     lambda lab: lab.t0,
     lambda lab: lab.t1.real,
     lambda lab: -lab.t1.imag,
@@ -127,7 +127,7 @@ _ELEMENTS: tuple[_Element, ...] = (
 def _secular_operators(
     first: Spin, second: Spin | None
 ) -> tuple[Operator | None, list[tuple[Operator, _Element]]]:
-    """Return what multiplies the isotropic value, and what multiplies each of `_ELEMENTS`."""
+    """Return what multiplies the isotropic value, and what multiplies each of `ELEMENTS`."""
     ix, iy, iz = first.x, first.y, first.z
     if second is None:
         spins = [first]
@@ -144,7 +144,7 @@ def _secular_operators(
         ix @ sy + iy @ sx,
     ]
     secular = [_secular_part(operator, spins) for operator in operators]
-    kept = [(operator, part) for operator, part in zip(secular, _ELEMENTS, strict=True) if operator]
+    kept = [(operator, part) for operator, part in zip(secular, ELEMENTS, strict=True) if operator]
     return _secular_part(scalar, spins), kept
 
 

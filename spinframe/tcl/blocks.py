@@ -32,7 +32,7 @@ def lines_of(block: str) -> Iterator[tuple[str, Place]]:
         line = block[start:position].strip()
         position = (block + "\n").index("\n", position) + 1
         if line:
-            yield line, Place(block, line)
+            yield line, Place(block, start, line)
 
 
 def _end_of_group(text: str, start: int) -> int:

@@ -40,6 +40,7 @@ namespace eval ::spinframe {
             }
         }
     }
+    proc replace_array {name items} {unset -nocomplain $name; array set $name $items}
     variable sourced {}
     proc note_source {command _} {variable sourced; lappend sourced [lindex $command end]}
 }

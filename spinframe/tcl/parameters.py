@@ -90,11 +90,21 @@ class Parameters:
 
     def __init__(self, script: RunningScript) -> None:
         self._script = script
-        self._keywords = keywords()
+        self._keywords = script.state(keywords)
         self._texts = script.array("par")
 
     def __contains__(self, name: str) -> bool:
         return name in self._texts
+
+    @property
+    def settings(self) -> tuple[tuple[str, str], ...]:
+        """The elements that are keywords, as they stand."""
+        return tuple(item for item in self._texts.items() if item[0] in self._keywords)
+
+    def set_default(self, name: str, text: str) -> None:
+        """Put an element into the array unless it is there."""
+        if name not in self._texts:
+            self._texts[name] = self._script.call("set", f"::par({name})", text)
 
     def text(self, name: str, default: str) -> str:
         """Return an element as it stands."""

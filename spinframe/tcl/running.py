@@ -16,6 +16,7 @@ from spinframe.tcl.parameters import Parameters
 from spinframe.tcl.reports import PROGRESS
 from spinframe.tcl.script import Disk, RunningScript
 from spinframe.tcl.sources import ScriptError, Source
+from spinframe.tcl.translation import Translator
 from spinframe.version import __version__
 
 
@@ -48,7 +49,7 @@ def run_file(
 
     def compute(script: RunningScript, experiment: Experiment) -> Signal:
         chosen = dict(resources)
-        if chosen.get("progress") is None and PROGRESS in Parameters(script).flags("verbose"):
+        if chosen.get("progress") is None and PROGRESS in script.state(Translator).verbose:
             chosen["progress"] = _printed_progress(script)
         return simulate(experiment, **chosen)
 

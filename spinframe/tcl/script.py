@@ -57,6 +57,8 @@ class RunningScript(Interpreter):
         # Where each keyword of `par` and each element of `spinsys` was written.
         self.places: dict[str, Place] = {}
         self.current_sequence: SequenceState | None = None
+        # While this is a list, `input_path` notes what it is asked for.
+        self.files_asked_for: list[tuple[str, ...]] | None = None
         self._disk = disk
         self._on_save = on_save
         self._states: dict[Callable[[], Any], Any] = {}
@@ -80,6 +82,8 @@ class RunningScript(Interpreter):
             self.current_sequence.run.is_random()
 
     def input_path(self, name: str, *suffixes: str) -> Path:
+        if self.files_asked_for is not None:
+            self.files_asked_for.append((name, *suffixes))
         for suffix in ("", *suffixes):
             path = self._disk.to_read(name + suffix)
             if path.exists() and not path.is_dir():

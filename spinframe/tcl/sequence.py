@@ -6,48 +6,52 @@ from spinframe.tcl.script import RunningScript, SequenceState
 
 _PROCEDURES = r"""
 namespace eval ::spinframe {
-    proc script_variables {{namespace ::}} {
-        set names {}
-        foreach name [info vars [string trimright $namespace :]::*] {
-            if {![regexp {^::(env|errorInfo|errorCode|auto_index|auto_oldpath)$} $name]} {
-                lappend names $name
-            }
-        }
-        foreach child [namespace children $namespace] {
-            if {$child ni {::tcl ::oo ::zlib ::msgcat ::spinframe}} {
-                lappend names {*}[script_variables $child]
-            }
-        }
-        return $names
+    # Tcl's own variables are left alone.
+    variable own {}
+    foreach name [info globals] {
+        if {[regexp {^(env$|tcl_|auto_)} $name]} {dict set own ::$name {}}
     }
-    proc save_globals {} {
-        variable saved {}
-        foreach name [script_variables] {
+    foreach name {errorInfo errorCode auto_index tcl oo zlib msgcat spinframe} {
+        dict set own ::$name {}
+    }
+    proc snapshot {{namespace {}}} {
+        variable own
+        set state {}
+        foreach name [info vars ${namespace}::*] {
+            if {[dict exists $own $name]} continue
             if {[array exists $name]} {
-                dict set saved $name [list 1 [array get $name]]
+                lappend state $name [list 1 [array get $name]]
             } elseif {[info exists $name]} {
-                dict set saved $name [list 0 [set $name]]
+                lappend state $name [list 0 [set $name]]
             }
         }
+        foreach child [namespace children ${namespace}::] {
+            if {![dict exists $own $child]} {lappend state {*}[snapshot $child]}
+        }
+        return $state
     }
-    proc restore_globals {saved} {
-        foreach name [script_variables] {
-            if {![dict exists $saved $name]} {unset -nocomplain $name}
+    proc restore {saved} {
+        set now [snapshot]
+        foreach {name state} $now {
+            if {![dict exists $saved $name]} {unset $name}
         }
         dict for {name state} $saved {
             lassign $state is_array value
-            if {$is_array != [array exists $name]} {unset -nocomplain $name}
-            if {!$is_array} {
-                if {![info exists $name] || [set $name] ne $value} {set $name $value}
-            } elseif {![array exists $name] || [array get $name] ne $value} {
+            if {[dict exists $now $name]} {
+                lassign [dict get $now $name] is_now_array present
+                if {$is_array == $is_now_array && $value eq $present} continue
+                if {$is_array != $is_now_array} {unset $name}
+            }
+            if {$is_array} {
                 array unset $name *
                 array set $name $value
+            } else {
+                set $name $value
             }
         }
     }
     proc run_sequence {command columns} {
-        variable saved
-        save_globals
+        set saved [snapshot]
         dict for {name value} $columns {
             set ::par($name) $value
             trace add variable ::par($name) read [list ::spinframe::reads_column $name]
@@ -58,7 +62,7 @@ namespace eval ::spinframe {
         } finally {
             trace remove execution ::tcl::mathfunc::rand enter ::spinframe::is_random
             dict for {name value} $columns {unset -nocomplain ::par($name)}
-            restore_globals $saved
+            restore $saved
         }
         return
     }

@@ -44,6 +44,7 @@ class Place(NamedTuple):
     """A line of a block such as `par`, which is looked for only if there is an error."""
 
     block: str
+    offset: int
     line: str
 
 
@@ -58,7 +59,11 @@ class Sources:
         """Return "file:line" for a line of a block, or "" if the script made the text up."""
         whole_line = re.compile(rf"(?:^|[{{\"])[ \t]*({re.escape(place.line)})", re.MULTILINE)
         for source in self._all():
-            if match := whole_line.search(source.text, max(0, source.text.find(place.block) - 1)):
+            if (start := source.text.find(place.block)) >= 0:
+                return source.location(start + place.offset)
+        # A block in quotes has been substituted, but the line itself may be as it was written.
+        for source in self._all():
+            if match := whole_line.search(source.text):
                 return source.location(match.start(1))
         return ""
 

@@ -1,19 +1,20 @@
 """The `spinsys` block, and the spin system that its array describes."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from spinframe.errors import InputError, unknown
-from spinframe.model.interactions import Declaration, declaration
+from spinframe.model.interactions import Declaration, Interaction, declaration
 from spinframe.model.spins import species
-from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 from spinframe.tcl.blocks import blamed_on, lines_of, substituted, value_of_expression
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import Place
 
-_LISTS = ("nuclei", "channels")
+LISTS = ("nuclei", "channels")
+_LITERAL = re.compile(r"[-+.0-9eE]+")
 
 
 def spinsys(script: RunningScript, block: str) -> None:
@@ -31,7 +32,7 @@ def spinsys(script: RunningScript, block: str) -> None:
 
 
 def _check_keyword(keyword: str) -> None:
-    known = [*_LISTS, *registry.provided("interactions")]
+    known = [*LISTS, *registry.provided("interactions")]
     if keyword not in known:
         raise unknown("spinsys keyword", keyword, known)
 
@@ -49,10 +50,10 @@ class _Line:
 
 
 class SystemReader:
-    """Evaluates the array `spinsys` once. `places` gives the line of each thing by its name."""
+    """Evaluates one state of the array `spinsys`. `places` gives the line of each thing by name."""
 
     def __init__(
-        self, script: RunningScript, overrides: Mapping[str, str], proton_frequency: float | None
+        self, script: RunningScript, array: Mapping[str, str], proton_frequency: float | None
     ) -> None:
         self._script = script
         self._proton_frequency = proton_frequency
@@ -62,40 +63,61 @@ class SystemReader:
         self._owners: dict[str, tuple[_Line, str]] = {}
         self._values: dict[str, str] = {}
         self._in_progress: list[str] = []
-        array = script.array("spinsys")
-        order = {name: n for n, name in enumerate([*_LISTS, *registry.provided("interactions")])}
+        order = {name: n for n, name in enumerate([*LISTS, *registry.provided("interactions")])}
         for key in sorted(array, key=lambda key: (order.get(key.rstrip("X"), -1), key)):
             place = script.places.get(f"spinsys({key})")
             with blamed_on(script, place):
                 self._read_line(key, array[key], place)
-        for name, text in overrides.items():
-            if name not in (*self._texts, *_LISTS):
-                raise unknown("value name in the overrides:", name, self._texts)
-            self._texts[name] = text
-        for name in _LISTS:
+        self._written = dict(self._texts)
+        # The values that are bare numbers, and the lines made only of such, need evaluating once.
+        self._literals: dict[str, str] = {}
+        self._literal_lines: dict[str, tuple[Interaction, str]] = {}
+
+    def read(self, overrides: Mapping[str, str]) -> tuple[Any, tuple[Interaction, ...], Any]:
+        """Return nuclei, interactions and channels, and fill the array `spinsysres`."""
+        for name in overrides.keys() - self._written.keys() - set(LISTS):
+            swapped = re.sub(r"_(\d+)_(\d+)_", r"_\2_\1_", name)
+            if swapped in self._written:
+                raise InputError(f"the override '{name}' must be '{swapped}', as its line has it")
+            raise unknown("value name in the overrides:", name, self._written)
+        self._texts, self._in_progress = {**self._written, **overrides}, []
+        self._values = {
+            name: text for name, text in self._literals.items() if name not in overrides
+        }
+        results = []
+        for name in LISTS:
             if not self._texts.get(name, "").strip():
                 raise InputError(f"spinsys needs a line such as '{name} 13C'")
-
-    def system(self, field: dict[str, Any]) -> SpinSystem:
-        """Return the spin system, and fill the array `spinsysres`."""
-        script = self._script
-        nuclei, channels = (script.split(self._texts[name]) for name in _LISTS)
+            results += [name, self._texts[name]]
+        overridden = {self._owners[name][0].key for name in overrides if name in self._owners}
         interactions = []
-        results: list[object] = ["nuclei", nuclei, "channels", channels]
         for line in self._lines:
-            texts = [self._value(f"{line.label}_{field}") for field in line.declared.fields]
-            with blamed_on(script, line.place):
-                values = [script.number(text, f"a value of {line.label}") for text in texts]
-                interactions.append(line.declared.build(line.spins, values))
-            results += [line.key, [*line.spins, *texts]]
-        script.call("unset", "-nocomplain", "::spinsysres")
-        script.call("array", "set", "::spinsysres", results)
-        return SpinSystem(nuclei, interactions, channels, **field)
+            known = None if line.key in overridden else self._literal_lines.get(line.key)
+            interaction, text = known or self._evaluated(line, overrides)
+            interactions.append(interaction)
+            results += [line.key, text]
+        self._script.call("::spinframe::replace_array", "::spinsysres", results)
+        nuclei, channels = (self._script.split(self._texts[name]) for name in LISTS)
+        return nuclei, tuple(interactions), channels
+
+    def _evaluated(self, line: _Line, overrides: Mapping[str, str]) -> tuple[Interaction, str]:
+        label = line.label
+        names = [f"{label}_{field}" for field in line.declared.fields]
+        texts = list(map(self._value, names))
+        with blamed_on(self._script, line.place):
+            interaction = line.declared.build(line.spins, map(self._script.number, texts, names))
+        result = interaction, " ".join([*map(str, line.spins), *texts])
+        for name, text in zip(names, texts, strict=True):
+            if name not in overrides and _LITERAL.fullmatch(self._written[name]):
+                self._literals[name] = text
+        if all(name in self._literals and name not in overrides for name in names):
+            self._literal_lines[line.key] = result
+        return result
 
     def _read_line(self, key: str, text: str, place: Place | None) -> None:
         keyword = key.rstrip("X")
         _check_keyword(keyword)
-        if keyword in _LISTS:
+        if keyword in LISTS:
             if keyword in self._texts:
                 raise InputError(f"spinsys has a second line '{keyword}'")
             self._texts[keyword], self.places[keyword] = text, place
@@ -126,14 +148,18 @@ class SystemReader:
             if name in self._in_progress:
                 raise InputError(f"circular reference: {' -> '.join([*self._in_progress, name])}")
             self._in_progress.append(name)
-            allows_ppm = line.declared.fields[field].allows_ppm
-            expression = substituted(
-                self._texts[name],
-                lambda word: f"({self._value(word)})" if word in self._owners else None,
-                lambda word: self._unknown_name(word, name),
-                (lambda: self._ppm_in_hertz(line)) if allows_ppm else None,
+            allows_ppm, text = line.declared.fields[field].allows_ppm, self._texts[name]
+            expression = (
+                text
+                if _LITERAL.fullmatch(text)
+                else substituted(
+                    text,
+                    lambda word: f"({self._value(word)})" if word in self._owners else None,
+                    lambda word: self._unknown_name(word, name),
+                    (lambda: self._ppm_in_hertz(line)) if allows_ppm else None,
+                )
             )
-            self._values[name] = value_of_expression(self._script, expression, self._texts[name])
+            self._values[name] = value_of_expression(self._script, expression, text)
             self._script.number(self._values[name], name)
             self._in_progress.pop()
         return self._values[name]

@@ -66,25 +66,62 @@ def test_each_series_keeps_its_bound_over_its_reach(powers):
     assert np.abs(cosine - 1j * x * sinc - np.exp(-1j * x)).max() < 3.3e-15
 
 
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="emulates an old x86")
-def test_the_kernel_for_a_cpu_with_narrow_vectors(tmp_path):
-    check = (
-        "from test_kernels import *; from spinframe.backends.numpy.vectors import LANES\n"
-        "for size, form in [(3, 'turned'), (6, 'real'), (8, 'complex'), (10, 'turned')]:\n"
-        "    steps = random_steps(size, form, 5)\n"
-        "    found = CompiledKernels().exponential_product(steps)\n"
-        "    assert abs(found - by_expm(steps)).max() < 1e-13\n"
-        "print(LANES)"
-    )
-    plain = {
-        "NUMBA_CPU_NAME": "generic",
-        "NUMBA_CPU_FEATURES": "",
-        "NUMBA_CACHE_DIR": str(tmp_path),
-    }
-    options = {"cwd": Path(__file__).parent, "env": os.environ | plain, "capture_output": True}
+@pytest.mark.parametrize("dimension", [2, 3, 4, 7, 12, 16])
+def test_products_of_stacks_equal_matmul(dimension):
+    random = np.random.default_rng(dimension)
+    left, *right = random.normal(size=(3, 40, dimension, dimension, 2)).view(complex)[..., 0]
+    right, kernels = np.array(right), CompiledKernels()
+    for a, b in [(left, right), (left[:1], right[0]), (left.mT, right[:, :1])]:
+        np.testing.assert_allclose(kernels.multiply(a, b), a @ b, atol=1e-13)
+        np.testing.assert_allclose(kernels.sandwich(a, b), a @ b @ a.conj().mT, atol=1e-12)
+
+
+def in_a_new_process(cases, setup="", **variables):
+    """Check the exact kernels; return the number of lanes, whether Numba was needed, and stderr."""
+    check = f"""
+from test_kernels import *
+from spinframe.backends.numpy import cpu, native
+{setup}
+for size, form in {cases}:
+    steps = random_steps(size, form, 5)
+    assert abs(CompiledKernels().exponential_product(steps) - by_expm(steps)).max() < 1e-13
+print(cpu.LANES, "numba" in sys.modules)
+"""
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    options = {"cwd": Path(__file__).parent, "env": environment, "capture_output": True}
     result = subprocess.run([sys.executable, "-c", check], text=True, **options)
-    assert result.stdout.strip() == "2", result.stderr
-    assert result.stderr.count("compiling the kernels") == 1
+    assert result.returncode == 0, result.stderr
+    return *result.stdout.split(), result.stderr
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="emulates an old x86")
+def test_the_kernels_for_a_cpu_with_narrow_vectors(tmp_path):
+    cases = [(3, "turned"), (6, "real"), (8, "complex"), (10, "turned")]
+    folders = dict.fromkeys(["SPINFRAME_CACHE", "NUMBA_CACHE_DIR"], tmp_path)
+    assert in_a_new_process(cases, NUMBA_CPU_NAME="generic", **folders)[0] == "2"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Numba keeps the code")
+def test_machine_code_is_kept_and_is_made_anew_if_damaged(tmp_path):
+    def run(folder=tmp_path):
+        return in_a_new_process([(2, "real")], SPINFRAME_CACHE=folder)[1:]
+
+    assert "compiling kernels" in run()[1]
+    assert run() == ("False", "")
+    [kept] = tmp_path.iterdir()
+    kept.write_bytes(kept.read_bytes()[:-9])
+    assert run()[0] == "True"
+    assert "cannot keep the compiled kernels" in run(kept / "not a folder")[1]
+
+
+def test_the_way_that_other_systems_load_kernels(tmp_path):
+    for _ in ("compiles", "loads"):
+        found = in_a_new_process(
+            [(2, "real"), (2, "complex")],
+            "native._KEEPS_MACHINE_CODE = False",
+            NUMBA_CACHE_DIR=tmp_path,
+        )
+        assert found[1] == "True"
 
 
 @pytest.mark.parametrize("angles", [[0, 0, 0, 0], [3, 3, -1, 1], [np.pi, 1e-9, 0, 3 + 1e-13]])

@@ -1,102 +1,173 @@
-"""The compiled path: the vector kernel for small matrices, and BLAS products for large ones."""
+"""The compiled path: vector kernels for small matrices, and BLAS products for large ones."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import series
-from spinframe.backends.numpy.array import ArrayKernels
-from spinframe.backends.numpy.lanes import MATRICES, propagate
-from spinframe.backends.numpy.vectors import LANES
+from spinframe.backends.numpy import series, tables
+from spinframe.backends.numpy.array import ArrayKernels, rest_changes
+from spinframe.backends.numpy.cpu import LANES
+from spinframe.backends.numpy.native import kernel
 
-# Above this size a vector of matrices outgrows the cache, and BLAS on single matrices is faster.
+Thing = TypeVar("Thing")
+
+# Up to this size the exact kernel is straight-line code, compiled for the size.
+LARGEST_UNROLLED = 4
+# Above these sizes the matrices outgrow the cache or the registers, and BLAS is faster.
 LARGEST_IN_LANES = 64
-# Squaring loses a little more to rounding than diagonalising does; beyond this angle it shows.
-_LARGEST_ANGLE = 2e3
-_REACH_TO_THE_EIGHTH = series.REACH**8
-
-
-class _Entries(NamedTuple):
-    """The traceless parts of a set of operators, element by element, as the kernel reads them."""
-
-    elements: sf.Array
-    operators: sf.Array
-    values: sf.Array
+_LARGEST_PRODUCT = 16
+# A product kernel is compiled for each size, which so few members would never repay.
+_FEWEST_PRODUCTS = 32
 
 
 class CompiledKernels(ArrayKernels):
-    """Exponentials by series."""
+    """Exponentials by series. Steps that turn too far for that are left to the array path."""
 
     def __init__(self) -> None:
-        self._entries: WeakKeyDictionary[sf.OperatorSet, dict[int, _Entries]] = WeakKeyDictionary()
+        self._by_operators: WeakKeyDictionary[sf.OperatorSet, dict[Any, Any]] = WeakKeyDictionary()
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
-        if not steps.angles().max() <= _LARGEST_ANGLE:
-            return super().exponential_product(steps)
-        real_steps, frames = steps.real_form() or (None, None)
-        turns, is_turned = _turns(frames, len(steps), steps.dimension)
-        # Mostly empty lanes are still the faster way for small matrices.
-        is_large = steps.dimension > LARGEST_IN_LANES * min(1, max(1 / 4, steps.batch_size / LANES))
-        if is_large or steps.later_times is not None:
-            return _by_blas(steps if real_steps is None else real_steps, turns, is_turned)
-        planes = 2 if real_steps is None else 1
-        return self._in_lanes(steps if real_steps is None else real_steps, planes, turns, is_turned)
+        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        if _suits_lanes(steps) and steps.later_times is None:
+            run = self._unrolled if steps.dimension <= LARGEST_UNROLLED else self._any_size
+            out = np.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=complex)
+            if run(steps, schedule, out):
+                if schedule.is_turned[0] or schedule.is_turned[-1]:
+                    out *= np.outer(schedule.turns[-1], schedule.turns[0])
+                return self._with_trace(out, steps, 1.0)
+        elif steps.angles().max() <= 2**series.MOST_HALVINGS:
+            return _by_blas(replace(steps, rf=schedule.rf), schedule)
+        return super().exponential_product(steps)
+
+    def split_product(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
+    ) -> sf.Array:
+        out = np.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=complex)
+        if _suits_lanes(steps) and self._split(steps, shares, rotations, out):
+            return self._with_trace(out, steps, shares.sum().real)
+        return super().split_product(steps, shares, rotations)
+
+    def multiply(self, left: sf.Array, right: sf.Array) -> sf.Array:
+        return _products(left, right, 0) if _suits_products(left, right) else left @ right
+
+    def sandwich(self, outer: sf.Array, inner: sf.Array) -> sf.Array:
+        if _suits_products(outer, inner):
+            return _products(outer, inner, 1)
+        return super().sandwich(outer, inner)
 
     def seconds_per_exponential(self, dimension: int) -> float:
-        return 3e-9 * dimension**2 + 3e-10 * dimension**3
+        return 2e-9 * dimension**2 + 3e-10 * dimension**3
 
-    def _in_lanes(
-        self, steps: sf.Steps, planes: int, turns: sf.Array, is_turned: sf.Array
-    ) -> sf.Array:
-        size = steps.dimension + steps.dimension % 2
-        known = self._entries.setdefault(steps.operators, {})
-        if planes not in known:
-            known[planes] = _entries_of(steps.operators, size, planes)
-        # Spare lanes repeat the last member, so that they need no longer a series than it does.
-        padded = np.minimum(np.arange(-(-steps.batch_size // LANES) * LANES), steps.batch_size - 1)
-        members = steps.members[:, padded].reshape(len(steps.members), len(padded) // LANES, LANES)
-        fields = np.ascontiguousarray(steps.rf).view(np.float64)
-        operator_count = len(steps.operators.rest)
-        vectors = MATRICES * 2 * size * (size + 1) + operator_count + fields.shape[2]
-        out = np.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=complex)
-        propagate(
-            _aligned_zeros(vectors * LANES),
-            out,
-            size,
-            planes,
-            steps.durations,
-            np.ascontiguousarray(steps.times),
-            np.ascontiguousarray(members.swapaxes(0, 1)),
-            steps.time_of,
-            np.searchsorted(steps.operator_of, np.arange(operator_count), side="right"),
-            fields,
-            steps.variant[padded],
-            *known[planes],
-            turns,
-            is_turned,
-            series.COEFFICIENTS,
-            _REACH_TO_THE_EIGHTH,
-            np.empty((4, series.MOST_POWERS)),
+    def _of_operators(self, steps: sf.Steps, key: object, make: Callable[[], Thing]) -> Thing:
+        return _kept(self._by_operators.setdefault(steps.operators, {}), key, make)
+
+    def _with_trace(self, product: sf.Array, steps: sf.Steps, share: float) -> sf.Array:
+        """Put back the common phase, which the kernels leave out to shorten their series."""
+        if self._of_operators(steps, "trace", lambda: steps.operators.diagonals.sum(axis=1).any()):
+            product *= np.exp(-1j * share * steps.diagonal_phases().mean(axis=1))[:, None, None]
+        return product
+
+    def _unrolled(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
+        planes = schedule.planes
+
+        def arguments() -> tuple[int, tuple[Any, ...]]:
+            used, time_of = np.unique(steps.time_of, return_inverse=True)
+            times = np.ascontiguousarray(steps.times[:, used] * steps.durations[:, None])
+            fields, stride = schedule.fields(steps)
+            operators = self._of_operators(
+                steps, ("dense", planes), lambda: tables.dense_operators(steps, planes)
+            )
+            columns = len(used) + fields.shape[2]
+            vectors = columns * (1 + operators.shape[1]) + len(time_of)
+            timing = len(steps), times, len(used), fields, fields.shape[2], stride
+            return vectors, (*timing, len(time_of), time_of, operators, *schedule[2:])
+
+        vectors, rest = _kept(steps.shared, (steps.operators, "unrolled"), arguments)
+        return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *rest)
+
+    def _any_size(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
+        planes, drives = schedule.planes, len(steps.operators.drives)
+        recipe, values = self._of_operators(
+            steps, ("sparse", planes), lambda: tables.sparse_recipe(steps, planes, drives)
         )
-        if steps.operators.diagonals.sum(axis=1).any():
-            out *= np.exp(-1j * steps.diagonal_phases().mean(axis=1))[:, None, None]
-        return out
+        return kernel("lanes")(
+            *_batch(steps, out, 12, 4 * series.MOST_POWERS + int(recipe[:3].sum())),
+            *(steps.dimension, planes, *_timing(steps)),
+            *_kept(steps.shared, (steps.operators, "fields"), lambda: schedule.fields(steps)),
+            *(recipe, values, *schedule[2:]),
+        )
+
+    def _split(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], out: sf.Array
+    ) -> int:
+        recipe, values = self._of_operators(
+            steps, "rest", lambda: tables.sparse_recipe(steps, 2, 0)
+        )
+        distinct = np.unique(shares[shares != 0]).astype(complex)
+        share_of = np.where(shares != 0, np.searchsorted(distinct, shares), -1)
+        spins, starts, fibre_count, doubles = [], [], 0, 0
+        for fibres, matrices, which in rotations:
+            spins.append((fibres.shape[1], fibre_count, len(fibres)))
+            starts.append(doubles + 2 * matrices[0].size * which.T)
+            fibre_count, doubles = fibre_count + fibres.size, doubles + 2 * matrices.size
+        return kernel("split")(
+            *_batch(steps, out, 9 + len(distinct), int(recipe[:3].sum())),
+            *(steps.dimension, int(steps.operators.rest_is_diagonal), *_timing(steps)),
+            *(rest_changes(steps).astype(np.int64), recipe, values),
+            *(distinct, len(distinct), share_of, len(shares), np.array(spins), len(spins)),
+            np.concatenate([rotation.fibres.ravel() for rotation in rotations]),
+            np.concatenate([rotation.matrices.ravel() for rotation in rotations], dtype=complex),
+            *(np.ascontiguousarray(starts), len(steps.rf)),
+        )
 
 
-def _turns(frames: sf.Array | None, count: int, dimension: int) -> tuple[sf.Array, sf.Array]:
-    """Return the diagonal rotations before, between and after the steps, and which are not 1."""
-    turns = np.ones((count + 1, dimension), dtype=complex)
-    if frames is None:
-        return turns, np.zeros(count + 1, dtype=bool)
-    changes = np.diff(frames, axis=0, prepend=0, append=0)
-    is_turned = np.count_nonzero(changes, axis=1) > 0
-    turns[is_turned] = np.exp(1j * changes[is_turned])
-    return turns, is_turned
+def _kept(store: dict[Any, Any], key: object, make: Callable[[], Thing]) -> Thing:
+    if key not in store:
+        store[key] = make()
+    return store[key]
 
 
-def _by_blas(steps: sf.Steps, turns: sf.Array, is_turned: sf.Array) -> sf.Array:
+def _suits_lanes(steps: sf.Steps) -> bool:
+    """Mostly empty lanes are still the faster way for small matrices."""
+    return steps.dimension <= LARGEST_IN_LANES * min(1, max(1 / 4, steps.batch_size / LANES))
+
+
+def _batch(steps: sf.Steps, out: sf.Array, matrices: int, vectors: int) -> tuple[Any, ...]:
+    """Return the first arguments of a kernel, whose memory holds so many matrices and vectors."""
+    size = steps.dimension + steps.dimension % 2
+    raw = np.zeros((matrices * 2 * size * (size + 1) + vectors) * LANES + 8)
+    # Starting on a cache line keeps every vector within one.
+    memory = raw[-raw.ctypes.data % 64 // 8 :]
+    members = np.ascontiguousarray(steps.members, dtype=np.float64)
+    return memory, out, members, np.ascontiguousarray(steps.variant, np.int64), steps.batch_size
+
+
+def _timing(steps: sf.Steps) -> tuple[Any, ...]:
+    durations, times = (np.ascontiguousarray(a, np.float64) for a in (steps.durations, steps.times))
+    return len(steps), durations, times, times.shape[1]
+
+
+def _suits_products(left: sf.Array, right: sf.Array) -> bool:
+    is_small = left.ndim == 3 and right.ndim >= 3 and left.shape[-1] <= _LARGEST_PRODUCT
+    return is_small and max(len(left), right.shape[-3]) >= _FEWEST_PRODUCTS
+
+
+def _products(left: sf.Array, right: sf.Array, is_sandwich: int) -> sf.Array:
+    out = np.empty(np.broadcast_shapes(left.shape, right.shape), dtype=complex)
+    left, right = np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex)
+    multiply, scratch = kernel("products", left.shape[-1]), np.empty((2, *left.shape[1:]), complex)
+    stacks = (array.reshape(-1, *array.shape[-3:]) for array in (right, out))
+    for stack, result in zip(*stacks, strict=True):
+        factors = left, int(len(left) > 1), stack, int(len(stack) > 1)
+        multiply(*factors, result, len(result), is_sandwich, scratch)
+    return out
+
+
+def _by_blas(steps: sf.Steps, schedule: tables.Schedule) -> sf.Array:
     diagonal = np.arange(steps.dimension)
     at_once = max(1, 2**16 // (steps.batch_size * steps.dimension**2))
     total, phases = None, np.zeros(steps.batch_size)
@@ -108,39 +179,7 @@ def _by_blas(steps: sf.Steps, turns: sf.Array, is_turned: sf.Array) -> sf.Array:
         angles[..., diagonal, diagonal] -= means[..., None]
         phases += means.sum(axis=0)
         for now, factor in enumerate(series.exponentials(angles), first):
-            if is_turned[now]:
-                factor *= turns[now]
+            if schedule.is_turned[now]:
+                factor *= schedule.turns[now]
             total = factor if total is None else factor @ total
-    return total * (np.exp(-1j * phases)[:, None] * turns[-1])[:, :, None]
-
-
-def _entries_of(operators: sf.OperatorSet, size: int, planes: int) -> _Entries:
-    states = np.arange(operators.dimension)
-    parts = []
-    for index, (rows, columns, values) in enumerate(operators.rest):
-        upper, diagonal = rows < columns, operators.diagonals[index]
-        parts.append((index, 0, states, states, diagonal - diagonal.mean()))
-        parts.append((index, 0, rows[upper], columns[upper], values[upper].real))
-        parts.append((index, 1, rows[upper], columns[upper], values[upper].imag))
-    for index, drive in enumerate(operators.drives):
-        rows, columns, values = drive.raising
-        first = len(operators.rest) + planes * index
-        for plane in range(planes):
-            parts.append((first + plane, plane, rows, columns, values / (-2 if plane else 2)))
-    counts = [len(part[4]) for part in parts]
-    indices, in_plane = (np.repeat([part[n] for part in parts], counts) for n in (0, 1))
-    rows, columns, values = (np.concatenate([part[n] for part in parts]) for n in (2, 3, 4))
-    places = (in_plane * size + rows) * (size + 1) + columns
-    mirrors = (in_plane * size + columns) * (size + 1) + rows
-    order = np.flatnonzero(values)
-    order = order[np.argsort(places[order], kind="stable")]
-    _, firsts, lengths = np.unique(places[order], return_index=True, return_counts=True)
-    leading = order[firsts]
-    table = [places[leading], firsts + lengths, mirrors[leading], 1 - 2 * in_plane[leading]]
-    return _Entries(np.column_stack(table).astype(np.intp), indices[order], values[order])
-
-
-def _aligned_zeros(count: int) -> sf.Array:
-    """Return doubles that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(count + 8)
-    return raw[-raw.ctypes.data % 64 // 8 :][:count]
+    return total * (np.exp(-1j * phases)[:, None] * schedule.turns[-1])[:, :, None]

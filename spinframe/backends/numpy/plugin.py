@@ -5,8 +5,8 @@ from collections.abc import Callable
 import spinframe as sf
 from spinframe.backends.numpy.array import ArrayKernels
 
-# About what importing Numba and loading the cached kernels takes.
-_SECONDS_TO_LOAD_KERNELS = 1.0
+# About what loading LLVM and the cached kernels takes.
+_SECONDS_TO_LOAD_KERNELS = 0.15
 
 
 @sf.hookimpl

@@ -16,6 +16,8 @@ import spinframe as sf
 FEWEST_POWERS, MOST_POWERS = 2, 4
 # By number of powers, the largest ‖X‖ at which the error stays below 3e-15.
 REACH = np.array([0.0, 0.0, 0.25, 0.95, 2.0])
+# Squaring loses more to rounding than diagonalising does; after this many times it shows.
+MOST_HALVINGS = 10
 
 
 def _economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
@@ -74,3 +76,8 @@ def exponentials(angles: sf.Array) -> sf.Array:
     for _ in range(halvings):
         cosine, sine = (cosine - sine) @ (cosine + sine), 2 * sine @ cosine
     return cosine - 1j * sine
+
+
+def independent_elements(size: int, planes: int) -> list[tuple[int, int, int]]:
+    """Return plane (1 is imaginary), row and column of the elements that fix a Hermitian matrix."""
+    return [(p, r, c) for p in range(planes) for r in range(size) for c in range(r + p, size)]

@@ -21,6 +21,8 @@ def quadrupole_x_dipole(
     context: sf.Context, spin: sf.Spin, partner: sf.Spin
 ) -> list[sf.OperatorTerm]:
     """The cross term of `spin`'s quadrupole coupling with its dipolar coupling to `partner`."""
+    if spin == partner:
+        raise sf.InputError("the spins must differ; for one spin there is quadrupole_x_shift")
     low, high = sorted((spin.number, partner.number))
     tensors = _tensors(context, spin, f"dipole_{low}_{high}")
     terms = [_diagonal_part(spin, tensors, partner)]

@@ -1,85 +1,86 @@
-"""Telling when a step is too long for the order, by trying the worst one against the exact."""
+"""Telling when a step is too long for the order, by trying the hardest ones against the exact."""
 
 import itertools
+import math
 import threading
+from dataclasses import replace
 
 import numpy as np
 
 import spinframe as sf
 from spinframe.plugins.propagators.splitting.schemes import SCHEMES
 
-# The error of one step, relative to the pulse's own rotation, that warns, and that is aimed for.
-_TOLERATED, _AIM = 0.03, 0.01
+# The estimated error of the propagator that warns, and the one that the step named must reach.
+_TOLERATED, _AIM = 0.1, 0.02
+_MEMBERS_TRIED = 16
 
 
 class StepWatch:
-    """Collects, over all chunks of a simulation, the longest step that would be accurate."""
+    """Keeps, over all chunks of a simulation, the hardest step of each kind of pulse."""
 
     def __init__(self, order: int) -> None:
         self._order = order
         self._lock = threading.Lock()
-        self._largest_angle_tried = 0.1
-        self._worst_error = 0.0
-        self._safe_step = np.inf
+        self._hardest: dict[sf.OperatorSet, tuple[float, int, sf.Steps]] = {}
 
     def look_at(self, steps: sf.Steps) -> None:
-        """Try the hardest step of the hardest member, unless a harder one has been tried."""
+        """Remember the step that turns furthest."""
         angles = steps.angles()
-        if not self._order or angles.max() <= self._largest_angle_tried:
-            return
         step = int(angles.argmax())
-        one = slice(step, step + 1)
-        pulses, rests = steps.matrices(one, rest=False)[0], steps.matrices(one, rf=False)[0]
-        rests = rests - np.einsum("mii->m", rests)[:, None, None] * np.eye(len(rests[0])) / len(
-            rests[0]
-        )
-        member = np.linalg.norm(pulses @ rests - rests @ pulses, axis=(1, 2)).argmax()
-        trial = _Trial(self._order, pulses[member], rests[member])
-        error = trial.error(steps.durations[step])
-        safe = trial.safe_step(steps.durations[step]) if error > _AIM else np.inf
         with self._lock:
-            self._largest_angle_tried = max(self._largest_angle_tried, 1.02 * angles[step])
-            self._worst_error = max(self._worst_error, error)
-            self._safe_step = min(self._safe_step, safe)
+            if angles[step] > self._hardest.get(steps.operators, (0.0,))[0]:
+                self._hardest[steps.operators] = angles[step], step, steps
 
-    def report(self) -> None:
-        """Warn if any step was too long."""
-        if self._worst_error > _TOLERATED:
+    def report(self, rf_seconds: float) -> None:
+        """Warn if some step, were all the pulses like it, would spoil the propagator."""
+        if not self._order:
+            return
+        trials = [_Trial(self._order, *kept[1:], rf_seconds) for kept in self._hardest.values()]
+        if any(trial.error(trial.seconds) > _TOLERATED for trial in trials):
+            safe = min(trial.safe_step() for trial in trials if trial.error(trial.seconds) > _AIM)
             sf.warn(
-                f"the time steps are too long for split_order {self._order}: a step is off by more "
-                f"than {_TOLERATED:.0%} of the pulse's rotation. maxdt {self._safe_step * 1e6:g} "
-                f"would do (in Python, max_step({self._safe_step:g}))"
+                f"the time steps are too long for split_order {self._order}, and the result may be "
+                f"far off. maxdt {safe * 1e6:g} would do (in Python, max_step({safe:g}))"
             )
 
 
 class _Trial:
-    """One pair of Hamiltonians."""
+    """One step of the member whose pulse and rest commute least."""
 
-    def __init__(self, order: int, pulse: sf.Array, rest: sf.Array) -> None:
+    def __init__(self, order: int, step: int, steps: sf.Steps, rf_seconds: float) -> None:
         self._scheme = SCHEMES[order]
-        self._parts = [np.linalg.eigh(matrix) for matrix in (pulse, rest, pulse + rest)]
+        self.seconds = float(steps.durations[step])
+        self._rf_seconds = rf_seconds
+        spread = np.arange(0, steps.batch_size, -(-steps.batch_size // _MEMBERS_TRIED))
+        some = np.append(spread, np.abs(steps.members).sum(axis=0).argmax())
+        few = replace(steps, members=steps.members[:, some], variant=steps.variant[some])
+        one = slice(step, step + 1)
+        pulses, rests = few.matrices(one, rest=False)[0], few.matrices(one, rf=False)[0]
+        member = np.linalg.norm(pulses @ rests - rests @ pulses, axis=(1, 2)).argmax()
+        pulse, rest = pulses[member], rests[member]
+        rest = rest - np.trace(rest) / len(rest) * np.eye(len(rest))
+        self._values, self._vectors = np.linalg.eigh([pulse, rest, pulse + rest])
 
     def error(self, seconds: float) -> float:
-        """Return the error of one step over the angle of the pulse, or over 1 if that is more."""
+        """Return the error of the propagator after as many such steps as the pulses last."""
+        count = max(1, round(self._rf_seconds / seconds))
 
         def factor(part: int, share: complex) -> sf.Array:
-            values, vectors = self._parts[part]
-            return (vectors * np.exp(-1j * share * seconds * values)) @ vectors.conj().T
+            turns = np.exp(-1j * share * seconds * self._values[part])
+            return (self._vectors[part] * turns) @ self._vectors[part].conj().T
 
-        angle = np.abs(self._parts[0][0]).max() * seconds
         with np.errstate(all="ignore"):
             total = factor(1, self._scheme.rest[0])
             for pulse, rest in zip(self._scheme.pulse, self._scheme.rest[1:], strict=True):
                 total = factor(1, rest) @ factor(0, pulse) @ total
-        if not np.isfinite(total).all():
-            return np.inf
-        return float(np.linalg.norm(total - factor(2, 1), 2) / np.clip(angle, 1e-9, 1))
+            difference = np.linalg.matrix_power(total, count) - factor(2, count)
+        return float(np.linalg.norm(difference, 2)) if np.isfinite(difference).all() else math.inf
 
-    def safe_step(self, seconds: float) -> float:
+    def safe_step(self) -> float:
         """Return the longest round step below this one that is accurate, as is the next shorter."""
-        top = int(np.ceil(np.log10(seconds)))
+        top = math.ceil(math.log10(self.seconds))
         steps = (float(f"{m}e{e}") for e in range(top, top - 14, -1) for m in (5, 2, 1))
-        for step, shorter in itertools.pairwise(step for step in steps if step < seconds):
+        for step, shorter in itertools.pairwise(step for step in steps if step < self.seconds):
             if max(self.error(step), self.error(shorter)) <= _AIM:
                 break
         return step

@@ -40,6 +40,7 @@ class SplitPropagator(sf.Propagator):
         self._scheme = SCHEMES[self._order]
         self._sizes = experiment.system.sizes
         self._watch = StepWatch(self._order)
+        self._met_three_point_rule = False
 
     def is_unitary(self, has_rf: bool) -> bool:
         return not (has_rf and self._scheme.rest.imag.any())
@@ -47,6 +48,8 @@ class SplitPropagator(sf.Propagator):
     def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.MatrixEvolution:
         if steps.is_pulse and self._order == 0:
             steps = replace(steps, members=np.zeros_like(steps.members))
+        if steps.later_times is not None:
+            self._met_three_point_rule = True
         if not steps.operators.drives or steps.later_times is not None:
             return sf.MatrixEvolution.by_blocks(steps, kernels)
         self._watch.look_at(steps)
@@ -62,8 +65,10 @@ class SplitPropagator(sf.Propagator):
 
         return sf.MatrixEvolution.by_blocks(steps, kernels, split)
 
-    def finish(self) -> None:
-        self._watch.report()
+    def finish(self, rf_seconds: float) -> None:
+        self._watch.report(rf_seconds)
+        if self._met_three_point_rule:
+            sf.warn("prop_split does not split the steps of the three-point rule")
 
     def _turns(self, steps: sf.Steps) -> list[tuple[sf.Array, sf.Array]]:
         """Return for each drive its distinct rotations, and which one each variant and step has."""

@@ -8,17 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(
-    ","
-)
-LANES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES else 2
-# x86 before AVX-512 has 16 vector registers; the others have 32.
-HAS_MANY_REGISTERS = LANES == 8 or "+neon" in _FEATURES
+from spinframe.backends.numpy.cpu import LANES
 
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _MEMORY = types.CPointer(types.float64)
@@ -56,30 +50,34 @@ def emit_store(builder: Any, memory: Any, index: Any, value: Any) -> None:
 
 def emit_multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
     """Emit left·right + addend, as one instruction where the CPU has it."""
-    signature = ir.FunctionType(VECTOR, [VECTOR] * 3)
-    function = cgutils.get_or_insert_function(
-        builder.module, signature, f"llvm.fmuladd.v{LANES}f64"
+    signature = ir.FunctionType(left.type, [left.type] * 3)
+    name = f"llvm.fmuladd.v{left.type.count}f64"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, name), [left, right, addend]
     )
-    return builder.call(function, [left, right, addend])
 
 
-def _emit_splat(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+def emit_splat(builder: Any, number: Any, kind: Any = VECTOR) -> Any:
+    """Emit a vector with this number in every lane."""
+    first = builder.insert_element(kind(ir.Undefined), number, ir.IntType(32)(0))
+    return emit_shuffle(builder, first, [0] * kind.count)
+
+
+def emit_shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    """Emit a vector of these lanes."""
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def emit_largest(builder: Any, vector: Any) -> Any:
+    """Emit the largest lane."""
+    while (half := vector.type.count // 2) > 0:
+        low, high = (emit_shuffle(builder, vector, [*range(n, n + half)]) for n in (0, half))
+        vector = builder.select(builder.fcmp_ordered(">", high, low), high, low)
+    return builder.extract_element(vector, ir.IntType(32)(0))
 
 
 def _code(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, arguments: emit(builder, *arguments)
-
-
-@intrinsic
-def memory_of(typing: Any, array: Any) -> Any:
-    """Return a pointer to the doubles of a contiguous array, which the caller must keep alive."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.make_array(array)(context, builder, arguments[0]).data
-
-    return _MEMORY(array), emit
 
 
 @intrinsic
@@ -97,7 +95,7 @@ def store(typing: Any, memory: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """Return a vector with this number in every lane."""
-    return _VECTOR_TYPE(types.float64), _code(_emit_splat)
+    return _VECTOR_TYPE(types.float64), _code(emit_splat)
 
 
 @intrinsic
@@ -115,11 +113,4 @@ def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
 @intrinsic
 def largest(typing: Any, vector: Any) -> Any:
     """Return the largest lane."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        result, *others = (builder.extract_element(value, ir.IntType(32)(n)) for n in range(LANES))
-        for other in others:
-            result = builder.select(builder.fcmp_ordered(">", other, result), other, result)
-        return result
-
-    return types.float64(_VECTOR_TYPE), _code(emit)
+    return types.float64(_VECTOR_TYPE), _code(emit_largest)

@@ -11,9 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from spinframe.backends.numpy.jit import part
-from spinframe.backends.numpy.vectors import (
-    HAS_MANY_REGISTERS,
+from spinframe.backends.numpy.cpu import HAS_MANY_REGISTERS
+from spinframe.backends.numpy.kernels.jit import part
+from spinframe.backends.numpy.kernels.vectors import (
     VECTOR,
     emit_load,
     emit_multiply_add,

@@ -1,0 +1,149 @@
+"""Loading a kernel's machine code, and compiling it if there is none yet.
+
+Importing Numba takes a second, which is longer than most jobs. So on Linux the machine code is kept
+in the user's cache folder and is loaded by LLVM alone. Elsewhere Numba's own cache serves.
+"""
+
+import ctypes
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+from llvmlite import binding
+
+import spinframe as sf
+from spinframe.backends.numpy import cpu
+
+_ENTRY = "spinframe_kernel"
+_KEEPS_MACHINE_CODE = sys.platform == "linux"
+_LOCK = threading.Lock()
+
+
+class Kernel:
+    """A compiled function of arrays and integers. It runs without the interpreter's lock."""
+
+    def __init__(self, address: int, owner: object) -> None:
+        self._address = address
+        # What holds the memory of the code.
+        self._owner = owner
+        self._function: Callable[..., int] | None = None
+
+    def __call__(self, *arguments: sf.Array | int) -> int:
+        if self._function is None:
+            words = [ctypes.c_int64] * len(arguments)
+            self._function = ctypes.CFUNCTYPE(ctypes.c_int64, *words)(self._address)
+        return self._function(*map(_word, arguments))
+
+
+def _word(argument: sf.Array | int) -> int:
+    if isinstance(argument, int):
+        return argument
+    assert argument.flags.c_contiguous
+    assert argument.itemsize >= 8
+    return argument.ctypes.data
+
+
+def kernel(module: str, *sizes: int) -> Kernel:
+    """Return the kernel that `make(*sizes)` of a module in `kernels` gives."""
+    with _LOCK:
+        return _loaded(module, sizes)
+
+
+@cache
+def _loaded(module: str, sizes: tuple[int, ...]) -> Kernel:
+    if not _KEEPS_MACHINE_CODE:
+        function = _compiled(module, sizes)
+        return Kernel(function.address, function)
+    path = _cache_folder() / f"{'-'.join([module, *map(str, sizes)])}.{_fingerprint()}"
+    code = _read(path)
+    if code is None:
+        _announce()
+        code = _machine_code(_compiled(module, sizes))
+        _keep(path, code)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target())
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Kernel(engine.get_function_address(_ENTRY), engine)
+
+
+def _compiled(module: str, sizes: tuple[int, ...]) -> Any:
+    from spinframe.backends.numpy.kernels.jit import compiled
+
+    source = import_module(f"{__package__}.kernels.{module}").make(*sizes)
+    return compiled(source, cache=not _KEEPS_MACHINE_CODE)
+
+
+def _machine_code(function: Any) -> bytes:
+    """Return an object file that needs nothing of Numba's."""
+    module = binding.parse_assembly(function.inspect_llvm())
+    for each in [*module.functions, *module.global_variables]:
+        if each.name == function.native_name:
+            each.name = _ENTRY
+        elif not each.is_declaration:
+            each.linkage = "internal"
+    # Once it sees all callers, LLVM knows that no part can fail, and drops Numba's error handling.
+    target, options = _target(), binding.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = binding.create_pass_builder(target, options)
+    builder.getModulePassManager().run(module, builder)
+    needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
+    assert not needed, needed
+    return target.emit_object(module)
+
+
+def _target() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(cpu=cpu.NAME, features=cpu.FEATURES, opt=3, jit=True)
+
+
+def _cache_folder() -> Path:
+    if chosen := os.environ.get("SPINFRAME_CACHE"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("spinframe")
+
+
+@cache
+def _fingerprint() -> str:
+    """Name all that the machine code depends on."""
+    here = Path(__file__).parent
+    sources = [here / name for name in ("cpu.py", "native.py", "series.py")]
+    digest = hashlib.sha256(f"{llvmlite.__version__} {cpu.NAME} {cpu.FEATURES}".encode())
+    for path in [*sources, *sorted(here.glob("kernels/*.py"))]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        contents = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = contents[:32], contents[32:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def _keep(path: Path, code: bytes) -> None:
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        sf.write_file(path, hashlib.sha256(code).digest() + code)
+    except (OSError, sf.InputError):
+        sf.warn(
+            f"cannot keep the compiled kernels in {path.parent}, so every run compiles them; "
+            "set SPINFRAME_CACHE to a folder that can be written to"
+        )
+
+
+@cache
+def _announce() -> None:
+    print("spinframe: compiling kernels for this CPU; later runs reuse them", file=sys.stderr)

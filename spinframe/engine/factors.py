@@ -1,0 +1,110 @@
+"""The part of the Hamiltonian that depends on the member, for one batch."""
+
+from functools import cached_property
+
+import numpy as np
+
+from spinframe.engine.ensemble import Batch
+from spinframe.engine.hamiltonian import PROFILE_ROW, UNIT_ROW, Z_ROW
+from spinframe.engine.rotation import as_real_series, crystal_components, lab_tensor, wigner
+from spinframe.engine.setup import Setup
+from spinframe.engine.terms import Entry, sample_coefficient
+from spinframe.model.arrays import Array
+from spinframe.model.terms import LabTensor, Tensor
+
+# A sequence may sweep the rotor angle, so only the latest few are kept.
+_TILTS_KEPT = 3
+
+
+class MemberBatch:
+    """A batch with its weights and factors. It outlasts changes to the values of interactions."""
+
+    def __init__(self, setup: Setup, numbers: Array) -> None:
+        self._setup = setup
+        self.batch = setup.ensemble.batch(numbers)
+        self.weights = setup.ensemble.weights(self.batch)
+        self._tilts: dict[tuple[float, float], _Factors] = {}
+
+    def factors(self, angle: float, phase: float) -> Array:
+        """Return the factors in rad/s, indexed [row, member], for one tilt and added phase."""
+        if (angle, phase) not in self._tilts:
+            self._tilts = dict(list(self._tilts.items())[1 - _TILTS_KEPT :])
+            self._tilts[angle, phase] = _Factors(self._setup, self.batch, angle, phase)
+        return self._tilts[angle, phase].current()
+
+
+class _Factors:
+    def __init__(self, setup: Setup, batch: Batch, angle: float, phase: float) -> None:
+        self._hamiltonian = setup.hamiltonian
+        sample = setup.experiment.sample
+        outer = sample.outer_rotor
+        to_lab = self._hamiltonian.harmonics.to_lab(
+            (angle, outer.angle) if outer else (angle,), phase
+        )
+        self._values = np.zeros((self._hamiltonian.row_count, len(batch.row)))
+        z = setup.ensemble.z[batch.z_slice]
+        self._values[UNIT_ROW], self._values[Z_ROW] = 2 * np.pi, 2 * np.pi * z
+        if sample.z_profile is not None:
+            self._values[PROFILE_ROW] = 2 * np.pi * np.interp(z, *sample.z_profile.T)
+        self._all = _Orientations(setup, batch, slice(None), to_lab)
+        # The entries that each interaction's rows were computed from.
+        self._written: dict[int, list[Entry]] = {}
+        rows = self._hamiltonian.terms.rows
+        for row in np.unique(batch.row) if rows[0] else ():
+            some = _Orientations(setup, batch, np.flatnonzero(batch.row == row), to_lab)
+            for index, entries in rows[row].items():
+                self._write(index, entries, some)
+
+    def current(self) -> Array:
+        terms = self._hamiltonian.terms
+        for index, entries in enumerate(terms.nominal):
+            if self._written.get(index) is not entries and index not in terms.rows[0]:
+                self._write(index, entries, self._all)
+                self._written[index] = entries
+        return self._values
+
+    def _write(self, index: int, entries: list[Entry], where: "_Orientations") -> None:
+        slots = [self._hamiltonian.slots[index, entry.operator] for entry in entries]
+        for slot in slots:
+            self._values[slot.rows.start : slot.rows.stop, where.members] = 0
+        for entry, slot in zip(entries, slots, strict=True):
+            if callable(entry.coefficient):
+                series = where.series(entry, slot.harmonic_count)
+                self._values[slot.rows.start : slot.rows.stop, where.members] += series
+            else:
+                self._values[slot.first_row, where.members] += 2 * np.pi * entry.coefficient.real
+
+
+class _Orientations:
+    """Some members of a batch, for which coefficients are computed once for each crystallite."""
+
+    def __init__(self, setup: Setup, batch: Batch, members: slice | Array, to_lab: Array) -> None:
+        self.members = members
+        self._setup, self._batch, self._to_lab = setup, batch, to_lab
+        self._latest: dict[Tensor, LabTensor] = {}
+
+    def series(self, entry: Entry, harmonic_count: int) -> Array:
+        """Return the real Fourier series of a coefficient in rad/s, indexed [row, member]."""
+        to_rotor, place, clock_shifts = self._geometry
+        self._latest = {
+            tensor: self._latest.get(tensor)
+            or lab_tensor(crystal_components(tensor) @ to_rotor, self._to_lab)
+            for tensor in entry.tensors
+        }
+        shape = len(to_rotor), len(self._to_lab)
+        samples = sample_coefficient(entry, self._latest.__getitem__, shape).real
+        series = samples @ self._setup.hamiltonian.harmonics.analysis[:, :harmonic_count]
+        return as_real_series(series[place] * clock_shifts[:, :harmonic_count]).T
+
+    @cached_property
+    def _geometry(self) -> tuple[Array, Array, Array]:
+        sample, batch = self._setup.experiment.sample, self._batch
+        crystallites, place = np.unique(batch.crystallite[self.members], return_inverse=True)
+        alpha, beta, gamma = sample.orientations.angles[crystallites].T
+        frequencies = self._setup.hamiltonian.harmonics.frequencies
+        shifts = 2 * np.pi * np.exp(1j * np.outer(self._setup.ensemble.start_times, frequencies))
+        return (
+            wigner(alpha, beta, gamma + sample.gamma_zero),
+            place,
+            shifts[batch.gamma[self.members]],
+        )

@@ -1,0 +1,150 @@
+"""From the arrays `spinsys` and `par` to an experiment."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+from spinframe.errors import InputError
+from spinframe.files import read_bytes
+from spinframe.model.experiment import Experiment, Method
+from spinframe.model.spins import PROTON_GAMMA
+from spinframe.model.system import SpinSystem
+from spinframe.registry import registry
+from spinframe.tcl.methods import with_method_words
+from spinframe.tcl.parameters import NO_RELAXATION, Parameters
+from spinframe.tcl.reports import report
+from spinframe.tcl.sample import read_sample
+from spinframe.tcl.script import RunningScript
+from spinframe.tcl.sequence import TclSequence
+from spinframe.tcl.sources import Place
+from spinframe.tcl.spin_system import LISTS, SystemReader
+
+_STATES_KEPT = 4
+
+
+@dataclass
+class _Translation:
+    """What one state of the arrays gave, and the contents of the files that it read."""
+
+    reader: SystemReader
+    verbose: set[int]
+    experiment: Experiment | None = None
+    files: dict[tuple[str, ...], bytes | None] | None = None
+
+
+class Translator:
+    """Translates anew only what has changed, since a script may simulate thousands of times.
+
+    `places` has the lines of the latest spin system, and `verbose` the reports asked for.
+    """
+
+    def __init__(self) -> None:
+        self.places: dict[str, Place | None] = {}
+        self.verbose: set[int] = set()
+        self._known: dict[object, _Translation] = {}
+
+    def experiment(self, script: RunningScript, override_list: str) -> Experiment:
+        """Return the experiment as the script now has it."""
+        par, lines = Parameters(script), script.array("spinsys")
+        par.set_default("start_operator", "Inz")
+        par.set_default("detect_operator", "Inp")
+        overrides = _overrides(script, override_list)
+        key = par.settings, tuple(lines.items()), tuple(map(overrides.get, LISTS))
+        if key not in self._known:
+            self._known = dict(list(self._known.items())[1 - _STATES_KEPT :])
+            reader = SystemReader(script, lines, _proton_frequency(par))
+            self._known[key] = _Translation(reader, par.flags("verbose"))
+        known = self._known[key]
+        self.places, self.verbose = known.reader.places, known.verbose
+        nuclei, interactions, channels = known.reader.read(overrides)
+        # A script may rewrite a file faster than its time stamp ticks, so contents are compared.
+        if known.experiment and known.files == _contents(script, list(known.files or ())):
+            system = known.experiment.system._with_lines(interactions)
+            experiment = known.experiment._changed(system=system)
+        else:
+            field = "magnetic_field" if "magnetic_field" in par else "proton_frequency"
+            system = SpinSystem(nuclei, interactions, channels, **{field: par.get(field)})
+            files = script.files_asked_for = []
+            try:
+                experiment = _translated(script, par, system)
+            finally:
+                script.files_asked_for = None
+            known.experiment, known.files = experiment, _contents(script, files)
+        for line in report(experiment, self.verbose):
+            script.print(line)
+        return experiment
+
+
+def _contents(
+    script: RunningScript, files: list[tuple[str, ...]]
+) -> dict[tuple[str, ...], bytes | None]:
+    contents: dict[tuple[str, ...], bytes | None] = dict.fromkeys(files)
+    for file in files:
+        with suppress(InputError):
+            contents[file] = read_bytes(script.input_path(*file))
+    return contents
+
+
+def _translated(script: RunningScript, par: Parameters, system: SpinSystem) -> Experiment:
+    if par.get("relax"):
+        raise InputError(f"relax on: {NO_RELAXATION}", about="relax")
+    experiment = Experiment(
+        system,
+        TclSequence(script, par.text("pulse_sequence", "pulseq")),
+        start=par.get("start_operator"),
+        detect=par.get("detect_operator"),
+        points=par.at_least("np", 1, 1),
+        rows=par.at_least("ni", 0, 0) or None,
+        spectral_width=par.at_least("sw", 0, par.at_least("spin_rate", 0, 0.0)),
+        indirect_width=par.at_least("sw1", 0, 0.0),
+        conjugate=_conjugate(script, par),
+        detect_adjoint=par.get("acq_adjoint", False),
+        method=Method(
+            points_per_cycle=par.at_least("points_per_cycle", 1, 8),
+            mean_steps=par.get("do_avg", False),
+            check_rotor_phase=2 not in par.flags("various"),
+        ),
+    )
+    with par.blaming("method"):
+        experiment = with_method_words(experiment, par.get("method", ()))
+    experiment = experiment.replace(sample=read_sample(script, par, experiment.system))
+    return _with_plugin_keywords(experiment, script, par)
+
+
+def _with_plugin_keywords(
+    experiment: Experiment, script: RunningScript, par: Parameters
+) -> Experiment:
+    given = {name: each for name, each in registry.provided("par_keywords").items() if name in par}
+    options = {name: par.get(name) for name, keyword in given.items() if keyword.apply is None}
+    if options:
+        experiment = experiment.replace(options=experiment.options | options)
+    for name in sorted(given.keys() - options.keys()):
+        with par.blaming(name):
+            experiment = given[name].apply(experiment, par.get(name), script)
+    return experiment
+
+
+def _overrides(script: RunningScript, text: str) -> dict[str, str]:
+    overrides = {}
+    for element in script.split(text):
+        words = script.split(element)
+        if len(words) < 2:
+            raise InputError(
+                f"each override must be {{name value}}, not '{element}'; for a single one write "
+                "{{name value}}"
+            )
+        overrides[words[0]] = words[1]
+    return overrides
+
+
+def _proton_frequency(par: Parameters) -> float | None:
+    if "magnetic_field" in par:
+        return par.get("magnetic_field") * PROTON_GAMMA / (2 * math.pi)
+    return par.get("proton_frequency")
+
+
+def _conjugate(script: RunningScript, par: Parameters) -> bool | Literal["auto"]:
+    text = par.text("conjugate_fid", "auto")
+    with par.blaming("conjugate_fid"):
+        return "auto" if text == "auto" else script.boolean(text, "conjugate_fid, unless auto,")
