@@ -13,7 +13,7 @@ from spinframe.model.arrays import Array
 _ALL = slice(None)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Steps:
     """Consecutive time steps of a batch of members. Hamiltonians are in rad/s.
 
@@ -78,7 +78,10 @@ class Steps:
 
     def blocks(self) -> list[tuple[Array, Steps]]:
         """Return the groups of two or more states that mix, each with its own steps."""
-        return [(states, replace(self, operators=part)) for states, part in self.operators.blocks]
+        return [
+            (states, self if part is self.operators else replace(self, operators=part))
+            for states, part in self.operators.blocks
+        ]
 
     def real_form(self) -> tuple[Steps, Array | None] | None:
         """Return steps with real Hamiltonians H', and angles θ[step, state]; or None if none.

@@ -64,15 +64,19 @@ class _Factors:
         return self._values
 
     def _write(self, index: int, entries: list[Entry], where: "_Orientations") -> None:
-        slots = [self._hamiltonian.slots[index, entry.operator] for entry in entries]
-        for slot in slots:
-            self._values[slot.rows.start : slot.rows.stop, where.members] = 0
-        for entry, slot in zip(entries, slots, strict=True):
+        written = set()
+        for entry in entries:
+            slot = self._hamiltonian.slots[index, entry.operator]
+            rows = slice(slot.first_row, slot.rows.stop)
             if callable(entry.coefficient):
                 series = where.series(entry, slot.harmonic_count)
-                self._values[slot.rows.start : slot.rows.stop, where.members] += series
             else:
-                self._values[slot.first_row, where.members] += 2 * np.pi * entry.coefficient.real
+                series = np.zeros((len(slot.rows), 1))
+                series[0] = 2 * np.pi * entry.coefficient.real
+            if slot in written:
+                series = series + self._values[rows, where.members]
+            self._values[rows, where.members] = series
+            written.add(slot)
 
 
 class _Orientations:

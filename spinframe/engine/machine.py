@@ -80,12 +80,11 @@ class Points:
         return values
 
     def _traces(self, detect: Array, states: Array, weights: Array) -> Array:
-        starts, members, dimension, _ = states.shape
-        if members == 1:
-            mean = states[:, 0] * weights.sum()
-        else:
-            mean = (weights @ states.reshape(starts, members, -1)).reshape(starts, dimension, -1)
-        return (detect.swapaxes(1, 2) * mean).sum(axis=(1, 2))
+        starts, members, _, _ = states.shape
+        shares = weights if members == len(weights) else weights.sum(keepdims=True)
+        mean = shares @ states.reshape(starts, members, -1)
+        flat = detect.swapaxes(1, 2).reshape(len(detect), 1, -1)
+        return (flat @ mean[:, :, None]).ravel()
 
 
 class Machine:
@@ -117,23 +116,23 @@ class Machine:
         """Carry out the operation at this place of the tape."""
         action = operation.action
         inputs = [self.results[index] for index in operation.inputs]
-        propagator = self._setup.propagator
-        match action:
-            case Compose():
-                self.results[place] = inputs[0].then(inputs[1])
-            case Rotate():
-                members = np.arange(len(self.weights)).reshape(-1, self._gamma_count)
-                later = (members[0] + action.shift) % self._gamma_count
-                self.results[place] = inputs[0].take((members[:, :1] + later).ravel())
-            case Leaf():
-                self.results[place] = propagator.propagate(self.steps(action), self._kernels)
-            case Fixed():
-                matrix = self._kernels.xp.asarray(action.matrix)
-                self.results[place] = propagator.from_matrix(matrix, self._kernels)
-            case Invert():
-                self.results[place] = inputs[0].adjoint()
-            case _:
-                self._change_states(action, inputs)
+        if isinstance(action, Compose):
+            self.results[place] = inputs[0].then(inputs[1])
+        elif isinstance(action, Leaf):
+            self.results[place] = self._setup.propagator.propagate(
+                self.steps(action), self._kernels
+            )
+        elif isinstance(action, Rotate):
+            members = np.arange(len(self.weights)).reshape(-1, self._gamma_count)
+            later = (members[0] + action.shift) % self._gamma_count
+            self.results[place] = inputs[0].take((members[:, :1] + later).ravel())
+        elif isinstance(action, Fixed):
+            matrix = self._kernels.xp.asarray(action.matrix)
+            self.results[place] = self._setup.propagator.from_matrix(matrix, self._kernels)
+        elif isinstance(action, Invert):
+            self.results[place] = inputs[0].adjoint()
+        else:
+            self._change_states(action, inputs)
 
     def steps(self, leaf: Leaf) -> Steps:
         """Return the steps of a leaf for this batch."""
@@ -142,7 +141,7 @@ class Machine:
         if leaf.kind.effective is not None:
             return table.steps(np.full((1, len(variant)), 2 * np.pi), variant)
         factors = self._members.factors(leaf.kind.angle, leaf.kind.phase)
-        return table.steps(factors[table.layout.member_rows], variant)
+        return table.steps(factors.take(table.layout.member_rows, axis=0), variant)
 
     def _change_states(self, instruction: Instruction, inputs: list[Evolution]) -> None:
         xp = self._kernels.xp

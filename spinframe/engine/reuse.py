@@ -25,6 +25,8 @@ class Prepared:
     def __init__(self, experiment: Experiment, shortcuts: Shortcut) -> None:
         self.setup = Setup(experiment)
         self.shortcuts = shortcuts
+        # Set when a simulation is abandoned, so that its chunks end early.
+        self.stop = threading.Event()
         self._events: tuple[Event, ...] | None = None
         self._jobs: list[Job] = []
         self._plugins = registry.version

@@ -1,6 +1,7 @@
 """What all members and all runs of one experiment share."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from spinframe.model.system import split_value_name
 from spinframe.registry import registry
 
 _MOST_MATRICES_KEPT = 32
-_SETTINGS = [name for name in Experiment.__dataclass_fields__ if name not in ("system", "sequence")]
+_SETTINGS = attrgetter(*Experiment.__dataclass_fields__.keys() - {"system", "sequence"})
 
 
 class Setup:
@@ -158,5 +159,5 @@ def _structure(experiment: Experiment) -> list[object]:
     """Return all of an experiment but its sequence and the values of its interactions."""
     system = experiment.system
     lines = [(interaction.keyword, interaction.spins) for interaction in system.interactions]
-    settings = [getattr(experiment, name) for name in _SETTINGS]
+    settings = _SETTINGS(experiment)
     return [system.nuclei, system.channels, system.proton_frequency, system.frame, lines, settings]

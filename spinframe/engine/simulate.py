@@ -1,6 +1,5 @@
 """`simulate`: from an experiment to its signal."""
 
-import threading
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -56,7 +55,7 @@ def simulate(
         raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
     if workers is not None:
         workers = whole(workers, "workers", at_least=1)
-    for name in settings.keys() - Experiment.__dataclass_fields__.keys():
+    for name in (name for name in settings if name not in Experiment.__dataclass_fields__):
         if name in registry.provided("par_keywords"):
             raise InputError(f"{name} is a plugin's setting: write options={{'{name}': ...}}")
         raise unknown("argument of simulate", name, list(Experiment.__dataclass_fields__)[3:])
@@ -88,10 +87,10 @@ def compute(
     execute = registry.find("executors", executor, "executor")
     total = np.zeros((experiment.signal_count, 0), dtype=complex)
     done, width, rf_time = 0, None, 0.0
-    stop = threading.Event()
+    stop = prepared.stop
     for job in prepared.jobs():
         width = job.spectral_width if width is None else width
-        total, rf_time = _padded(total, job.point_count), max(rf_time, job.rf_time)
+        rf_time = max(rf_time, job.rf_time)
         job_kernels = chosen.kernels(kernels, job.workload)
         chunks = job.chunks(job_kernels)
         if progress:
@@ -102,7 +101,7 @@ def compute(
         with closing(sums):  # type: ignore[type-var]
             try:
                 for chunk, points in zip(chunks, sums, strict=True):
-                    total[:, : job.point_count] += points
+                    total = _sum(total, points) if done else points
                     done += len(chunk) * job.unit_size
                     if progress:
                         progress(done, setup.ensemble.size)
@@ -113,6 +112,11 @@ def compute(
     signal = _signal(setup, total, width or 0.0)
     prepared.keep()
     return signal
+
+
+def _sum(total: Array, points: Array) -> Array:
+    """Add points to a sum. Members of an adaptive sequence may sample different numbers."""
+    return _padded(total, points.shape[1]) + _padded(points, total.shape[1])
 
 
 def _padded(points: Array, count: int) -> Array:

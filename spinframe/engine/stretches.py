@@ -235,7 +235,7 @@ class StepTable:
             layout.time_of,
             layout.operator_of,
             self.rf,
-            variant if len(self.rf) > 1 else np.zeros_like(variant),
+            variant if len(self.rf) > 1 else 0 * variant,
             self.later_times,
             self.is_pulse,
             self.shared,

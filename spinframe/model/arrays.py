@@ -49,7 +49,7 @@ class Record:
         return twin
 
     def _content(self) -> tuple[object, ...]:
-        return tuple(map(_hashable, self.__getstate__().values()))
+        return tuple(_hashable(self.__dict__[name]) for name in self.__dataclass_fields__)
 
     def __eq__(self, other: object) -> bool:
         if self is other:
@@ -65,6 +65,8 @@ class Record:
 
     def __getstate__(self) -> dict[str, object]:
         # Hashes of strings differ between processes, so no cached value may travel.
+        if len(self.__dict__) == len(self.__dataclass_fields__):
+            return self.__dict__
         return {name: self.__dict__[name] for name in self.__dataclass_fields__}
 
 

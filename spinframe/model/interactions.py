@@ -154,7 +154,7 @@ class Declaration:
     def build(self, spins: Iterable[Any], values: Iterable[Any]) -> Interaction:
         """Return the interaction with these spins and values, in the order of `usage`."""
         numbers = tuple(whole(spin, f"a spin number of {self.keyword}") for spin in spins)
-        label = Interaction(self.keyword, numbers, ()).label
+        label = "_".join([self.keyword, *map(str, numbers)])
         checked = tuple(
             (name, field.check(value, f"{label}_{name}"))
             for (name, field), value in zip(self.fields.items(), values, strict=True)

@@ -106,8 +106,8 @@ class Term:
         tensor = self.tensor
         isotropic, anisotropic = _secular_operators(self.first, self.second)
         terms = []
-        if abs(tensor.iso) >= NEGLIGIBLE and isotropic is not None:
-            terms.append(OperatorTerm(isotropic, tensor.iso))
+        if abs(iso := tensor.iso) >= NEGLIGIBLE and isotropic is not None:
+            terms.append(OperatorTerm(isotropic, iso))
         if not tensor.is_isotropic:
             terms += [OperatorTerm(operator, part, (tensor,)) for operator, part in anisotropic]
         return terms

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
 from spinframe.errors import InputError
 from spinframe.tcl.script import RunningScript
@@ -86,15 +85,17 @@ def value_of_expression(script: RunningScript, expression: str, written: str) ->
         raise InputError(f"cannot evaluate '{written}': {error.message.splitlines()[0]}") from None
 
 
-@contextmanager
-def blamed_on(script: RunningScript, place: Place | None) -> Iterator[None]:
-    """Give the errors inside the `with` block the line that they come from."""
-    try:
-        yield
-    except ScriptError:
-        raise
-    except InputError as error:
-        location = script.sources.of_place(place) if place else ""
-        if not location:
-            raise
-        raise ScriptError(str(error), location=location) from None
+class blamed_on:  # noqa: N801
+    """Gives the errors inside a `with` block the line that they come from."""
+
+    def __init__(self, script: RunningScript, place: Place | None) -> None:
+        self._script, self._place = script, place
+
+    def __enter__(self) -> None:
+        return
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if not self._place or not isinstance(error, InputError) or isinstance(error, ScriptError):
+            return
+        if location := self._script.sources.of_place(self._place):
+            raise ScriptError(str(error), location=location) from None

@@ -15,6 +15,7 @@ from spinframe.files import read_text
 from spinframe.tcl.sources import ScriptError, Source, Sources
 from spinframe.tcl.unsupported import COMMANDS_TO_COME, not_yet
 
+_FROM_NUMPY = (np.ndarray, np.generic)
 _NO_TKINTER = """input files need Python's tkinter module, which holds Tcl; no display is needed.
 Debian, Ubuntu: sudo apt install python3-tk      Fedora: sudo dnf install python3-tkinter
 Homebrew: brew install python-tk                 conda: conda install tk
@@ -40,7 +41,12 @@ namespace eval ::spinframe {
             }
         }
     }
-    proc replace_array {name items} {unset -nocomplain $name; array set $name $items}
+    proc replace_array {name args} {unset -nocomplain $name; array set $name $args}
+    proc arrays {} {
+        set settings [array get ::par]
+        dict unset settings tcalc
+        list $settings [array get ::spinsys]
+    }
     variable sourced {}
     proc note_source {command _} {variable sourced; lappend sourced [lindex $command end]}
 }
@@ -69,7 +75,7 @@ class Interpreter:
 
     def call(self, *words: Any) -> str:
         """Call one command at the global level."""
-        return self._guarded(self._tcl.call, *map(_to_tcl, words))
+        return self._guarded(self._tcl.call, *[w if type(w) is str else _to_tcl(w) for w in words])
 
     def evaluate(self, code: str) -> str:
         """Run code in the scope of the running command's caller."""
@@ -182,7 +188,7 @@ class Interpreter:
         except self._tcl_error:
             return ""
 
-    def _dispatch(self, name: str, *words: str) -> tuple[tuple[Any, ...], Any]:
+    def _dispatch(self, name: str, *words: str) -> tuple[Any, Any]:
         """Run a command for Tcl; return the options and the value of `return`."""
         try:
             if self._fatal is not None:
@@ -191,7 +197,8 @@ class Interpreter:
             least, most, usage = _arity(command)
             if not least <= len(words) <= most:
                 raise InputError(f"wrong number of arguments ({len(words)}); usage: {name} {usage}")
-            return (), _to_tcl(command(self, *words))
+            result = command(self, *words)
+            return "", "" if result is None else _to_tcl(result)
         except ScriptError as error:
             code = "SPINFRAME", error.location
             return ("-code", "error", "-errorcode", code, "-errorinfo", error.trace), error.message
@@ -249,7 +256,9 @@ def _to_tcl(value: Any) -> Any:
         return value
     if value is None:
         return ""
-    if isinstance(value, np.ndarray | np.generic):
+    if type(value) is float or type(value) is int:
+        return value
+    if isinstance(value, _FROM_NUMPY):
         return _to_tcl(value.tolist())
     if isinstance(value, complex):
         return value.real, value.imag

@@ -50,23 +50,23 @@ namespace eval ::spinframe {
             }
         }
     }
-    proc run_sequence {command columns} {
+    proc run_sequence {command args} {
+        if {[uplevel #0 [list namespace which [lindex $command 0]]] eq {}} {return 0}
         set saved [snapshot]
-        dict for {name value} $columns {
+        dict for {name value} $args {
             set ::par($name) $value
             trace add variable ::par($name) read [list ::spinframe::reads_column $name]
         }
-        trace add execution ::tcl::mathfunc::rand enter ::spinframe::is_random
         try {
             uplevel #0 $command
         } finally {
-            trace remove execution ::tcl::mathfunc::rand enter ::spinframe::is_random
-            dict for {name value} $columns {unset -nocomplain ::par($name)}
+            dict for {name value} $args {unset -nocomplain ::par($name)}
             restore $saved
         }
-        return
+        return 1
     }
 }
+trace add execution ::tcl::mathfunc::rand enter ::spinframe::is_random
 """
 
 
@@ -82,18 +82,18 @@ class TclSequence:
 
     def __call__(self, run: Run) -> None:
         script = self._script
-        name = (*script.split(self._command), "")[0]
-        if not script.call("namespace", "which", name):
-            raise InputError(
-                f"there is no procedure '{name}' for the pulse sequence", about="pulse_sequence"
-            )
         # The values are set at once, but count as seen only when a trace reports a read.
         columns = [item for pair in run._variables().items() for item in pair]
         script.current_sequence = SequenceState(run)
         try:
-            script.call("::spinframe::run_sequence", self._command, columns)
+            was_found = script.call("::spinframe::run_sequence", self._command, *columns)
         finally:
             script.current_sequence = None
+        if was_found == "0":
+            raise InputError(
+                f"there is no procedure '{self._command}' for the pulse sequence",
+                about="pulse_sequence",
+            )
 
     def __reduce__(self) -> str:
         raise InputError(

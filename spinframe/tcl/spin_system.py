@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from spinframe.errors import InputError, unknown
@@ -44,7 +45,7 @@ class _Line:
     spins: tuple[int, ...]
     place: Place | None
 
-    @property
+    @cached_property
     def label(self) -> str:
         return "_".join([self.declared.keyword, *map(str, self.spins)])
 
@@ -71,11 +72,12 @@ class SystemReader:
         self._written = dict(self._texts)
         # The values that are bare numbers, and the lines made only of such, need evaluating once.
         self._literals: dict[str, str] = {}
+        self._numbers: dict[str, float] = {}
         self._literal_lines: dict[str, tuple[Interaction, str]] = {}
 
     def read(self, overrides: Mapping[str, str]) -> tuple[Any, tuple[Interaction, ...], Any]:
         """Return nuclei, interactions and channels, and fill the array `spinsysres`."""
-        for name in overrides.keys() - self._written.keys() - set(LISTS):
+        for name in (name for name in overrides if name not in self._written and name not in LISTS):
             swapped = re.sub(r"_(\d+)_(\d+)_", r"_\2_\1_", name)
             if swapped in self._written:
                 raise InputError(f"the override '{name}' must be '{swapped}', as its line has it")
@@ -84,6 +86,7 @@ class SystemReader:
         self._values = {
             name: text for name, text in self._literals.items() if name not in overrides
         }
+        self._numbers = {text: self._numbers[text] for text in self._literals.values()}
         results = []
         for name in LISTS:
             if not self._texts.get(name, "").strip():
@@ -96,7 +99,7 @@ class SystemReader:
             interaction, text = known or self._evaluated(line, overrides)
             interactions.append(interaction)
             results += [line.key, text]
-        self._script.call("::spinframe::replace_array", "::spinsysres", results)
+        self._script.call("::spinframe::replace_array", "::spinsysres", *results)
         nuclei, channels = (self._script.split(self._texts[name]) for name in LISTS)
         return nuclei, tuple(interactions), channels
 
@@ -105,7 +108,7 @@ class SystemReader:
         names = [f"{label}_{field}" for field in line.declared.fields]
         texts = list(map(self._value, names))
         with blamed_on(self._script, line.place):
-            interaction = line.declared.build(line.spins, map(self._script.number, texts, names))
+            interaction = line.declared.build(line.spins, map(self._numbers.__getitem__, texts))
         result = interaction, " ".join([*map(str, line.spins), *texts])
         for name, text in zip(names, texts, strict=True):
             if name not in overrides and _LITERAL.fullmatch(self._written[name]):
@@ -160,7 +163,7 @@ class SystemReader:
                 )
             )
             self._values[name] = value_of_expression(self._script, expression, text)
-            self._script.number(self._values[name], name)
+            self._numbers[self._values[name]] = self._script.number(self._values[name], name)
             self._in_progress.pop()
         return self._values[name]
 

@@ -1,6 +1,7 @@
 """From the arrays `spinsys` and `par` to an experiment."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
@@ -43,14 +44,21 @@ class Translator:
         self.places: dict[str, Place | None] = {}
         self.verbose: set[int] = set()
         self._known: dict[object, _Translation] = {}
+        # Both arrays as Tcl's text, and as they were read from that.
+        self._arrays = ""
+        self._read: tuple[Parameters, dict[str, str], str]
 
     def experiment(self, script: RunningScript, override_list: str) -> Experiment:
         """Return the experiment as the script now has it."""
-        par, lines = Parameters(script), script.array("spinsys")
-        par.set_default("start_operator", "Inz")
-        par.set_default("detect_operator", "Inp")
         overrides = _overrides(script, override_list)
-        key = par.settings, tuple(lines.items()), tuple(map(overrides.get, LISTS))
+        if script.call("::spinframe::arrays") != self._arrays:
+            par, lines = Parameters(script), script.array("spinsys")
+            par.set_default("start_operator", "Inz")
+            par.set_default("detect_operator", "Inp")
+            self._read = par, lines, repr((par.settings, lines))
+            self._arrays = script.call("::spinframe::arrays")
+        par, lines, state = self._read
+        key = state, *map(overrides.get, LISTS)
         if key not in self._known:
             self._known = dict(list(self._known.items())[1 - _STATES_KEPT :])
             reader = SystemReader(script, lines, _proton_frequency(par))
@@ -59,7 +67,7 @@ class Translator:
         self.places, self.verbose = known.reader.places, known.verbose
         nuclei, interactions, channels = known.reader.read(overrides)
         # A script may rewrite a file faster than its time stamp ticks, so contents are compared.
-        if known.experiment and known.files == _contents(script, list(known.files or ())):
+        if known.experiment and (not known.files or known.files == _contents(script, known.files)):
             system = known.experiment.system._with_lines(interactions)
             experiment = known.experiment._changed(system=system)
         else:
@@ -71,13 +79,13 @@ class Translator:
             finally:
                 script.files_asked_for = None
             known.experiment, known.files = experiment, _contents(script, files)
-        for line in report(experiment, self.verbose):
+        for line in report(experiment, self.verbose) if self.verbose else ():
             script.print(line)
         return experiment
 
 
 def _contents(
-    script: RunningScript, files: list[tuple[str, ...]]
+    script: RunningScript, files: Collection[tuple[str, ...]]
 ) -> dict[tuple[str, ...], bytes | None]:
     contents: dict[tuple[str, ...], bytes | None] = dict.fromkeys(files)
     for file in files:

@@ -1,6 +1,6 @@
 """The compiled path: vector kernels for small matrices, and BLAS products for large ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from dataclasses import replace
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -11,7 +11,7 @@ import spinframe as sf
 from spinframe.backends.numpy import series, tables
 from spinframe.backends.numpy.array import ArrayKernels, rest_changes
 from spinframe.backends.numpy.cpu import LANES
-from spinframe.backends.numpy.native import kernel
+from spinframe.backends.numpy.native import address, kernel
 
 Thing = TypeVar("Thing")
 
@@ -63,7 +63,7 @@ class CompiledKernels(ArrayKernels):
         return 2e-9 * dimension**2 + 3e-10 * dimension**3
 
     def _of_operators(self, steps: sf.Steps, key: object, make: Callable[[], Thing]) -> Thing:
-        return _kept(self._by_operators.setdefault(steps.operators, {}), key, make)
+        return _kept(_kept(self._by_operators, steps.operators, dict), key, make)
 
     def _with_trace(self, product: sf.Array, steps: sf.Steps, share: float) -> sf.Array:
         """Put back the common phase, which the kernels leave out to shorten their series."""
@@ -74,7 +74,7 @@ class CompiledKernels(ArrayKernels):
     def _unrolled(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
         planes = schedule.planes
 
-        def arguments() -> tuple[int, tuple[Any, ...]]:
+        def arguments() -> tuple[int, list[int], object]:
             used, time_of = np.unique(steps.time_of, return_inverse=True)
             times = np.ascontiguousarray(steps.times[:, used] * steps.durations[:, None])
             fields, stride = schedule.fields(steps)
@@ -84,9 +84,10 @@ class CompiledKernels(ArrayKernels):
             columns = len(used) + fields.shape[2]
             vectors = columns * (1 + operators.shape[1]) + len(time_of)
             timing = len(steps), times, len(used), fields, fields.shape[2], stride
-            return vectors, (*timing, len(time_of), time_of, operators, *schedule[2:])
+            rest = (*timing, len(time_of), time_of, operators, *schedule[2:])
+            return vectors, [a if isinstance(a, int) else address(a) for a in rest], rest
 
-        vectors, rest = _kept(steps.shared, (steps.operators, "unrolled"), arguments)
+        vectors, rest, _ = _kept(steps.shared, (steps.operators, "unrolled"), arguments)
         return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *rest)
 
     def _any_size(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
@@ -125,10 +126,11 @@ class CompiledKernels(ArrayKernels):
         )
 
 
-def _kept(store: dict[Any, Any], key: object, make: Callable[[], Thing]) -> Thing:
-    if key not in store:
-        store[key] = make()
-    return store[key]
+def _kept(store: MutableMapping[Any, Any], key: object, make: Callable[[], Thing]) -> Thing:
+    try:
+        return store[key]
+    except KeyError:
+        return store.setdefault(key, make())
 
 
 def _suits_lanes(steps: sf.Steps) -> bool:
@@ -141,7 +143,7 @@ def _batch(steps: sf.Steps, out: sf.Array, matrices: int, vectors: int) -> tuple
     size = steps.dimension + steps.dimension % 2
     raw = np.zeros((matrices * 2 * size * (size + 1) + vectors) * LANES + 8)
     # Starting on a cache line keeps every vector within one.
-    memory = raw[-raw.ctypes.data % 64 // 8 :]
+    memory = raw[-address(raw) % 64 // 8 :]
     members = np.ascontiguousarray(steps.members, dtype=np.float64)
     return memory, out, members, np.ascontiguousarray(steps.variant, np.int64), steps.batch_size
 
@@ -157,7 +159,8 @@ def _suits_products(left: sf.Array, right: sf.Array) -> bool:
 
 
 def _products(left: sf.Array, right: sf.Array, is_sandwich: int) -> sf.Array:
-    out = np.empty(np.broadcast_shapes(left.shape, right.shape), dtype=complex)
+    members = max(len(left), right.shape[-3])
+    out = np.empty((*right.shape[:-3], members, *left.shape[1:]), dtype=complex)
     left, right = np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex)
     multiply, scratch = kernel("products", left.shape[-1]), np.empty((2, *left.shape[1:]), complex)
     stacks = (array.reshape(-1, *array.shape[-3:]) for array in (right, out))

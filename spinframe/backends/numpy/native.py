@@ -29,8 +29,8 @@ _LOCK = threading.Lock()
 class Kernel:
     """A compiled function of arrays and integers. It runs without the interpreter's lock."""
 
-    def __init__(self, address: int, owner: object) -> None:
-        self._address = address
+    def __init__(self, entry: int, owner: object) -> None:
+        self._entry = entry
         # What holds the memory of the code.
         self._owner = owner
         self._function: Callable[..., int] | None = None
@@ -38,16 +38,18 @@ class Kernel:
     def __call__(self, *arguments: sf.Array | int) -> int:
         if self._function is None:
             words = [ctypes.c_int64] * len(arguments)
-            self._function = ctypes.CFUNCTYPE(ctypes.c_int64, *words)(self._address)
-        return self._function(*map(_word, arguments))
+            self._function = ctypes.CFUNCTYPE(ctypes.c_int64, *words)(self._entry)
+        return self._function(*[a if type(a) is int else address(a) for a in arguments])  # type: ignore[arg-type]
 
 
-def _word(argument: sf.Array | int) -> int:
-    if isinstance(argument, int):
-        return argument
-    assert argument.flags.c_contiguous
-    assert argument.itemsize >= 8
-    return argument.ctypes.data
+def address(array: sf.Array) -> int:
+    """Return where a contiguous array of 64-bit numbers lies. The caller must keep it alive."""
+    assert array.itemsize >= 8
+    assert array.flags.c_contiguous
+    if array.flags.writeable and array.size:
+        # Three times as fast as the general way.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data
 
 
 def kernel(module: str, *sizes: int) -> Kernel:
