@@ -110,3 +110,9 @@ def test_a_cross_term_follows_an_average(name):
         conjugate=False,
     )
     assert_both_kernels_give(plain_signal(experiment, LabMember), experiment)
+
+
+def test_a_cross_term_returns_with_its_two_interactions():
+    system = system_of(["14N", "1H"], 9e3)
+    switches = [sf.turn_off("all"), sf.turn_on("quadrupole_1", "shift_1", "dipole_1_2")]
+    np.testing.assert_allclose(hamiltonian(system, switches), hamiltonian(system), atol=1e-8)

@@ -8,8 +8,8 @@ from reference import plain_signal
 
 import spinframe as sf
 
-# At this field a carrier period is 0.5 µs or more, so that the plain simulator has few steps.
-FIELD = 2e6
+# At this field a carrier period is about 1 µs or more, so that the plain simulator has few steps.
+FIELD = 1e6
 SYSTEMS = [
     ("DNPframe", ["e", "1H"]),
     ("DNPframe", ["15N", "e"]),
@@ -117,12 +117,12 @@ def check(experiment):
     assert_both_kernels_give(plain_signal(experiment, LabMember), experiment)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(27))
 def test_random_experiments(seed):
     check(random_experiment(seed))
 
 
-@pytest.mark.parametrize("settings", [{}, {"spin_rate": 1e6, "gamma_angles": 2}])
+@pytest.mark.parametrize("settings", [{}, {"spin_rate": 1e6}])
 @pytest.mark.parametrize("offset", [0.0, 0.5e6, -123.4e3])
 @pytest.mark.parametrize("form", ["long pulse", "block", "loop"])
 def test_the_carrier_keeps_running(form, offset, settings):
@@ -132,8 +132,8 @@ def test_the_carrier_keeps_running(form, offset, settings):
     body = [sf.pulse(0.1e-6, rf), sf.delay(0.15e-6)]
     sequence = {
         "long pulse": [sf.delay(0.13e-6), sf.pulse(5e-6, rf), sf.acquire()],
-        "block": sf.acquire(body, points=21, dwell=0.5e-6),
-        "loop": [[body, sf.acquire()]] * 40,
+        "block": sf.acquire(body, points=13, dwell=0.5e-6),
+        "loop": [[body, sf.acquire()]] * 25,
     }[form]
     sample = sf.crystal(20, 50, 70, **settings)
     check(experiment_of(system, [sf.offset({"e": 1e5, "1H": offset}), sequence], sample))

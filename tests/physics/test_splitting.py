@@ -152,3 +152,10 @@ def test_the_step_that_the_warning_names_is_silent_and_accurate(order):
         fine = propagator(system, [sf.max_step(seconds), pulse], **split(order))
     exact = propagator(system, pulse)
     assert np.linalg.norm(fine - exact, 2) < 0.02 < np.linalg.norm(coarse - exact, 2)
+
+
+def test_a_harmless_long_pulse_does_not_hide_a_later_step_that_is_too_long():
+    system = sf.SpinSystem(["13C", "1H"], [sf.shift(1, 1e5)])
+    pulses = [sf.pulse(1e-3, {"1H": 1e5}), sf.pulse(5e-6, {"13C": 5e4})]
+    with pytest.warns(sf.SpinframeWarning, match=TOO_LONG):
+        propagator(system, pulses, **split(2))
