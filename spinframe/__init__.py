@@ -10,11 +10,14 @@ from spinframe import plugins as _plugins
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
 from spinframe.contracts.executor import Executor
 from spinframe.contracts.formats import Format
-from spinframe.contracts.language import MethodWord, ParKeyword, Script
+from spinframe.contracts.language import Handles, MethodWord, ParKeyword, Script
 from spinframe.contracts.operators import OperatorSet
 from spinframe.contracts.optimiser import Optimiser, Problem
 from spinframe.contracts.propagator import Evolution, MatrixEvolution, Propagator
 from spinframe.contracts.steps import Steps
+from spinframe.control.objective import gradient
+from spinframe.control.optimise import Optimum, optimise
+from spinframe.control.variables import Limits
 from spinframe.engine.run import Run
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
@@ -51,6 +54,9 @@ from spinframe.model.sequence import (
     set_start,
     shaped_pulse,
     store,
+    target_overlap,
+    target_propagator,
+    target_state,
     turn_off,
     turn_on,
 )
@@ -91,11 +97,13 @@ __all__ = [
     "Experiment",
     "Format",
     "Frame",
+    "Handles",
     "InputError",
     "InteractionType",
     "KernelChoice",
     "Kernels",
     "LabTensor",
+    "Limits",
     "MatrixEvolution",
     "Method",
     "MethodWord",
@@ -103,6 +111,7 @@ __all__ = [
     "OperatorSet",
     "OperatorTerm",
     "Optimiser",
+    "Optimum",
     "Orientations",
     "ParKeyword",
     "Powder",
@@ -134,6 +143,7 @@ __all__ = [
     "dipolar_distance",
     "effective_hamiltonian",
     "evolve",
+    "gradient",
     "hookimpl",
     "ideal_pulse",
     "iso_aniso_eta",
@@ -141,6 +151,7 @@ __all__ = [
     "load",
     "max_step",
     "offset",
+    "optimise",
     "orientations",
     "ppm",
     "principal_values",
@@ -163,6 +174,9 @@ __all__ = [
     "simulate",
     "species",
     "store",
+    "target_overlap",
+    "target_propagator",
+    "target_state",
     "turn_off",
     "turn_on",
     "unregister_plugin",

@@ -2,12 +2,21 @@ import types
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (Loads the BLAS that is limited below.)
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import spinframe as sf
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """Threads make scipy's expm of small matrices ten times slower on a busy machine."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture

@@ -54,6 +54,23 @@ class Kernels(ABC):
         """
 
     @abstractmethod
+    def exponential_gradient(self, steps: Steps, seed: Array) -> Array:
+        """Return d/dx + i d/dy by each of `steps.rf`, summed over the members of each variant.
+
+        What is differentiated is Re Tr(seed·U⁻¹·dU), for the `exponential_product` U.
+        """
+
+    @abstractmethod
+    def split_moments(
+        self, steps: Steps, shares: Array, rotations: list[SpinRotation], seed: Array
+    ) -> Array:
+        """Return Im Tr(P·seed·P⁻¹·I), indexed [variant, step, stage, rotation, x y or z of I].
+
+        P is the part of the `split_product` before that stage's rotations, and I is the vector of
+        that rotation's spin. Members of one variant are summed.
+        """
+
+    @abstractmethod
     def seconds_per_exponential(self, dimension: int) -> float:
         """Return a rough cost of one step of one member. It only decides the size of chunks."""
 

@@ -61,6 +61,12 @@ class Script(Protocol):
 
     signals: Handles[Signal]
     shapes: Handles[Shape]
+    # The handles of the shapes that gradient mode differentiates by.
+    gradient_shapes: tuple[str, ...]
+
+    @property
+    def experiment(self) -> Experiment:
+        """The experiment whose pulse sequence is running; an error outside one."""
 
     def split(self, word: str) -> tuple[str, ...]:
         """Return the elements of a Tcl list."""
@@ -88,6 +94,9 @@ class Script(Protocol):
 
     def play(self, events: Events) -> None:
         """Add events to the running pulse sequence; an error outside one."""
+
+    def play_shapes(self, duration: str, shapes: tuple[str, ...], **options: Any) -> None:
+        """Play the words of a `pulse_shaped`, with the options of `shaped_pulse`."""
 
     def is_random(self) -> None:
         """Announce a random result, so that a pulse sequence runs anew for every member."""

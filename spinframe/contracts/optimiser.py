@@ -11,19 +11,26 @@ from spinframe.model.arrays import Array
 class Problem:
     """A real function of a real vector, to be maximised.
 
-    `project` returns the allowed point nearest to a given one; what is allowed need not be a box.
-    `report` is called after each iteration with the point and its value, and returns False when
-    the optimiser must stop.
+    `project` returns the allowed point for a given one; what is allowed need not be a box. `value`
+    and `gradient` take allowed points only, as `start` is. The gradient may be rough. `scale` is
+    the usual size of a variable. `report` is to be called after each iteration with the point and
+    its value, and returns False when the optimiser must stop.
+
+    `tolerance` is the smallest gain worth an iteration, and `memory` the number of earlier steps
+    to learn from, for the methods that have a use for them.
     """
 
     start: Array
     value: Callable[[Array], float]
-    value_and_gradient: Callable[[Array], tuple[float, Array]]
+    gradient: Callable[[Array], Array]
     project: Callable[[Array], Array]
     report: Callable[[Array, float], bool]
+    scale: float
+    tolerance: float
+    memory: int
 
 
 class Optimiser(Protocol):
-    """Returns the best allowed point that it finds."""
+    """Searches, and returns why it stopped. The caller keeps the best point that was evaluated."""
 
-    def __call__(self, problem: Problem) -> Array: ...
+    def __call__(self, problem: Problem) -> str: ...

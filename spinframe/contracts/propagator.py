@@ -123,6 +123,13 @@ class Propagator(ABC):
     def propagate(self, steps: Steps, kernels: Kernels) -> Evolution:
         """Return the evolution over all the steps."""
 
+    def gradient(self, steps: Steps, seed: Array, kernels: Kernels) -> Array:
+        """Return d/dx + i d/dy by each of `steps.rf`, summed over the members of each variant.
+
+        What is differentiated is Re Tr(seed·U⁻¹·dU), where U is the matrix that `propagate` gives.
+        """
+        raise InputError("this propagator gives no gradients; the optimiser SIMPLEX needs none")
+
     def from_matrix(self, matrix: Array, kernels: Kernels) -> Evolution:
         """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""
         return MatrixEvolution(matrix[None], kernels)

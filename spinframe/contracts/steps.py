@@ -68,6 +68,11 @@ class Steps:
         commutator = (start @ end - end @ start) * self.durations[steps, None, None, None]
         return (start + 4 * middle + end) / 6 + 1j / 12 * commutator
 
+    def change_of_rest(self, steps: slice = _ALL) -> Array:
+        """Return the Hamiltonian at the end of each step less that at its start."""
+        end = self.times if self.later_times is None else self.later_times[1]
+        return self._matrices(end[steps] - self.times[steps], self.rf[:, steps], False, True)
+
     def diagonal_phases(self) -> Array:
         """Return the diagonal of Σ H·duration, indexed [member, state]."""
         times = self.times
@@ -94,13 +99,17 @@ class Steps:
             return replace(self, rf=self.rf.real), None
         if not self.operators.phases_are_rotations:
             return None
-        strongest = np.take_along_axis(self.rf, np.abs(self.rf).argmax(axis=0)[None], axis=0)
-        phases = np.angle(strongest[0])
+        phases = self.common_phases()
         turned = self.rf * np.exp(-1j * phases)
         if np.any(np.abs(turned.imag) > 1e-15 * np.abs(turned.real)):
             return None
         projections = np.array([drive.projections for drive in self.operators.drives])
         return replace(self, rf=turned.real), phases @ projections
+
+    def common_phases(self) -> Array:
+        """Return the phase in rad of the strongest variant's rf, indexed [step, drive]."""
+        strongest = np.take_along_axis(self.rf, np.abs(self.rf).argmax(axis=0)[None], axis=0)
+        return np.angle(strongest[0])
 
     def angles(self) -> Array:
         """Return for each step an estimate of the largest ‖H‖·duration, in radians."""

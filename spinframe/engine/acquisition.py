@@ -19,6 +19,7 @@ from spinframe.engine.instructions import (
     Restart,
     Sample,
     Span,
+    Target,
 )
 from spinframe.errors import InputError
 from spinframe.model import events
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 # People type times and rates with six or seven digits.
 _TYPED_PRECISION = 1e-5
+_ONLY_ACQUISITION = "a target (oc_acq_...) must be the only acquisition of a run"
 _MOST_PASSES_IN_A_PERIOD = 10_000
 
 
@@ -44,6 +46,7 @@ class Acquisition:
         self._traced = self._operators_in_the_trace()
         self.point_count = 0
         self.block_count = 0
+        self.has_target = False
         self._width = 0.0
         self._sample_times: list[float] = []
 
@@ -73,6 +76,16 @@ class Acquisition:
         if event.is_modulus:
             return Sample(self.detect, point, 1, is_modulus=True)
         return Sample(self._traced, point, complex(unit_phasor(-event.phase)) if event.phase else 1)
+
+    def target(self, kind: str, wanted: Array | None = None, *pieces: Pieces) -> Target:
+        """Return the instruction for a target, which must be the only acquisition of the run."""
+        if self._method.gcompute or self._method.domain == "frequency":
+            raise InputError("a target needs the method direct, in the time domain")
+        if self.point_count:
+            raise InputError(_ONLY_ACQUISITION)
+        self._reserve(1)
+        self.has_target = True
+        return Target(kind, self.detect if wanted is None else wanted, pieces)
 
     def block(self, event: events.AcquireBlock, body: Body) -> tuple[list[Instruction], float]:
         """Return the instructions for a block, and the time from its start to its last sample."""
@@ -132,6 +145,8 @@ class Acquisition:
 
     def _reserve(self, count: int) -> int:
         """Return the first of the next `count` points."""
+        if self.has_target:
+            raise InputError(_ONLY_ACQUISITION)
         points, rows = self._experiment.points, self._experiment.rows or 1
         if points is not None and self.point_count + count > points * rows:
             raise InputError(

@@ -21,6 +21,7 @@ class MemberBatch:
 
     def __init__(self, setup: Setup, numbers: Array) -> None:
         self._setup = setup
+        self.numbers = numbers
         self.batch = setup.ensemble.batch(numbers)
         self.weights = setup.ensemble.weights(self.batch)
         self._tilts: dict[tuple[float, float], _Factors] = {}

@@ -184,6 +184,7 @@ class Graph:
         key = (
             kind,
             timing,
+            stretch.source,
             carriers,
             stretch.rf.shape,
             stretch.rf.tobytes(),

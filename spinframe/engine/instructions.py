@@ -126,4 +126,16 @@ class Cycle:
     period: float | None = None
 
 
-Instruction = Restart | NewStart | Advance | Mask | Project | Sample | Cycle
+@dataclass(frozen=True, eq=False, slots=True)
+class Target:
+    """The one point Φ. `operators` are the detect operators, or the wanted propagators by row.
+
+    A propagator target has the `pieces` of the actual propagator, and of a stored wanted one.
+    """
+
+    kind: str
+    operators: Array
+    pieces: tuple[Pieces, ...] = ()
+
+
+Instruction = Restart | NewStart | Advance | Mask | Project | Sample | Cycle | Target

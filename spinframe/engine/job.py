@@ -11,6 +11,7 @@ import numpy as np
 
 from spinframe.contracts.backend import Kernels, Workload
 from spinframe.contracts.propagator import Evolution
+from spinframe.engine.backward import gradient
 from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.machine import Machine, Points
@@ -53,8 +54,9 @@ class Job:
         self.spectral_width = timeline.acquisition.spectral_width
         self.unit_size = sum(len(part.offsets) for part in parts)
         self.rf_time = max(part.plan.rf_time for part in parts)
-        self.keeps_members = False
-        self._members: dict[tuple[int, int, int], MemberBatch] = {}
+        self.has_target = timeline.acquisition.has_target
+        # Where batches are kept for later simulations, if they are.
+        self.batches: dict[object, MemberBatch] | None = None
         self._chunks: dict[Kernels, Sequence[Members]] = {}
         self._exponentials: Counter[int] = Counter()
         for plan, offsets in parts:
@@ -91,27 +93,35 @@ class Job:
     # An overflow ends in a signal that is not finite, and that is reported.
     @np.errstate(over="ignore", invalid="ignore")
     def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
-        """Return the weighted sum over one chunk, indexed [signal, point]."""
+        """Return the weighted sum over one chunk as [signal, point]; any gradient follows."""
         points = Points(self._setup, self.point_count, self.spectral_width, kernels)
         machines = []
-        for index, (plan, offsets) in enumerate(self._parts):
-            key = index, int(units[0]), len(units)
-            batch = self._members.get(key) or MemberBatch(
-                self._setup, (as_array(units)[:, None] + offsets).ravel()
-            )
-            if self.keeps_members:
-                self._members[key] = batch
+        is_differentiated = self._setup.controls.is_differentiated and self.has_target
+        for plan, offsets in self._parts:
+            batch = self._batch(units, offsets)
             machine = Machine(self._setup, batch, kernels, plan.table_of, points, plan.gamma_count)
             for place, operation in enumerate(plan.tape):
                 if stop.is_set():
                     raise StoppedError
                 machine.run(operation, place)
-                for finished in plan.freed[place]:
+                for finished in () if is_differentiated else plan.freed[place]:
                     del machine.results[finished]
             machines.append(machine)
         if self._setup.experiment.method.gcompute:
             self._combine_gamma_angles(machines, points)
-        return kernels.to_host(points.values)
+        values = kernels.to_host(points.values)
+        if is_differentiated:
+            return np.hstack([values, gradient(self._setup, plan.tape, machine, kernels)])
+        return values
+
+    def _batch(self, units: Members, offsets: Array) -> MemberBatch:
+        if self.batches is None or not isinstance(units, range):
+            return MemberBatch(self._setup, (as_array(units)[:, None] + offsets).ravel())
+        key = units, offsets.tobytes()
+        if key not in self.batches:
+            numbers = (as_array(units)[:, None] + offsets).ravel()
+            self.batches[key] = MemberBatch(self._setup, numbers)
+        return self.batches[key]
 
     def _combine_gamma_angles(self, machines: list[Machine], points: Points) -> None:
         shares: dict[int, tuple[Evolution, Array]] = {}

@@ -6,7 +6,7 @@ from spinframe.contracts.backend import Workload
 from spinframe.engine.backends import backend_named
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.graph import Graph, Leaf
-from spinframe.engine.instructions import Conditions, Cycle, Pieces, Sample
+from spinframe.engine.instructions import Conditions, Cycle, Pieces, Sample, Target
 from spinframe.engine.machine import Machine
 from spinframe.engine.program import commands_for
 from spinframe.engine.setup import Setup
@@ -66,7 +66,7 @@ class LiveMember:
         self._add_stored()
         new = self._timeline.instructions[self._instructions_done :]
         self._instructions_done += len(new)
-        changes = [each for each in new if not isinstance(each, Sample | Cycle)]
+        changes = [each for each in new if not isinstance(each, Sample | Cycle | Target)]
         for command in commands_for(list(changes), self._graph):
             self._writer.write(command)
         self._run_tape()

@@ -18,11 +18,15 @@ from spinframe.engine.instructions import (
     Project,
     Restart,
     Sample,
+    Target,
 )
 from spinframe.engine.lines import find_lines, stick_spectrum, time_signal
+from spinframe.engine.merging import MemberMatrices
 from spinframe.engine.setup import Setup
 from spinframe.engine.stretches import StepTable
 from spinframe.engine.tape import Compose, Invert, Operation, Rotate
+from spinframe.engine.targets import Score, score
+from spinframe.errors import InputError
 from spinframe.model.arrays import Array
 
 
@@ -109,6 +113,9 @@ class Machine:
         # Indexed [start operator, member, row, column]; one member stands for all while they agree.
         self.start = self.states = kernels.xp.asarray(setup.start[:, None])
         self.results: dict[int, Evolution] = {}
+        # What a gradient needs beyond the results.
+        self.states_before: dict[int, Array] = {}
+        self.score: Score | None = None
         # With gcompute, the interval and the state that the gamma angles must combine.
         self.gamma_share: tuple[Cycle, Evolution, Array] | None = None
 
@@ -123,21 +130,36 @@ class Machine:
                 self.steps(action), self._kernels
             )
         elif isinstance(action, Rotate):
-            members = np.arange(len(self.weights)).reshape(-1, self._gamma_count)
-            later = (members[0] + action.shift) % self._gamma_count
-            self.results[place] = inputs[0].take((members[:, :1] + later).ravel())
+            self.results[place] = inputs[0].take(self.rotated_members(action.shift))
         elif isinstance(action, Fixed):
             matrix = self._kernels.xp.asarray(action.matrix)
             self.results[place] = self._setup.propagator.from_matrix(matrix, self._kernels)
         elif isinstance(action, Invert):
             self.results[place] = inputs[0].adjoint()
         else:
+            if self._setup.controls.is_differentiated:
+                self.states_before[place] = self.states
             self._change_states(action, inputs)
+
+    def rotated_members(self, shift: int) -> Array:
+        """Return for each member the index of the one that is `shift` gamma angles further on."""
+        members = np.arange(len(self.weights)).reshape(-1, self._gamma_count)
+        return (members[:, :1] + (members[0] + shift) % self._gamma_count).ravel()
+
+    def _score(self, target: Target, inputs: list[Evolution]) -> Score:
+        run = self._gamma_count if self._setup.controls.is_gamma_free else 0
+        if run and run != self._setup.experiment.sample.gamma_angles:
+            raise InputError("oc_gamma_free needs a sequence that is the same for all gamma angles")
+        rows, xp = self._members.batch.row, self._kernels.xp
+        return score(target, self.states, inputs, self.weights, rows, run, xp)
 
     def steps(self, leaf: Leaf) -> Steps:
         """Return the steps of a leaf for this batch."""
         table = self._table_of(leaf)
         variant = self._members.batch.variant
+        if isinstance(leaf.kind.effective, MemberMatrices):
+            places = np.searchsorted(leaf.kind.effective.members, self._members.numbers)
+            return table.steps(2 * np.pi * leaf.kind.effective.basis[1][:, places], variant)
         if leaf.kind.effective is not None:
             return table.steps(np.full((1, len(variant)), 2 * np.pi), variant)
         factors = self._members.factors(leaf.kind.angle, leaf.kind.phase)
@@ -154,6 +176,9 @@ class Machine:
                 self.gamma_share = instruction, inputs[0], self.states
             case Cycle() if self._points is not None:
                 self._points.add_cycle(instruction, inputs, [self.states], self.weights)
+            case Target() if self._points is not None:
+                self.score = self._score(instruction, inputs)
+                self._points.values[:, 0] += self.score.values
             case Restart():
                 self.states = self.start
             case Mask():

@@ -45,6 +45,8 @@ class Plan:
             writer.write(command)
         self.tape = writer.tape
         self.freed, self._most_held = last_uses(self.tape)
+        if setup.controls.is_differentiated:
+            self._most_held = len(self.tape) + 4
         cycles = [command for command in commands if isinstance(command.instruction, Cycle)]
         self.cycles_are_unitary = all(graph.is_unitary[r.node] for c in cycles for r in c.refs)
         self._longest_cycle = max((len(command.refs) for command in cycles), default=0)
@@ -74,7 +76,8 @@ class Plan:
         steps: Counter[Kind] = Counter()
         for action, _ in self.tape:
             if isinstance(action, Leaf):
-                steps[action.kind] += action.step_count
+                is_differentiated = any(stretch.source for stretch in action.stretches)
+                steps[action.kind] += action.step_count * (4 if is_differentiated else 1)
         counts: Counter[int] = Counter()
         for kind in steps:
             for states, _ in layout_of(self._setup, kind).operators.blocks:

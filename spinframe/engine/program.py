@@ -13,6 +13,7 @@ from spinframe.engine.instructions import (
     NewStart,
     Restart,
     Sample,
+    Target,
 )
 from spinframe.errors import InputError
 
@@ -31,6 +32,8 @@ def commands_for(instructions: list[Instruction], graph: Graph) -> list[Command]
         refs: tuple[Ref, ...] = ()
         if isinstance(instruction, Advance):
             refs = (graph.of_pieces(instruction.pieces),)
+        elif isinstance(instruction, Target):
+            refs = tuple(map(graph.of_pieces, instruction.pieces))
         elif isinstance(instruction, Cycle):
             refs = tuple(map(graph.of_pieces, instruction.intervals))
             if instruction.period and not all(graph.is_unitary[ref.node] for ref in refs):
@@ -49,7 +52,7 @@ def without_dead_work(commands: list[Command]) -> list[Command]:
     is_needed = False
     for command in reversed(commands):
         instruction = command.instruction
-        if isinstance(instruction, Sample | Cycle | NewStart):
+        if isinstance(instruction, Sample | Cycle | Target | NewStart):
             is_needed |= not isinstance(instruction, NewStart) or instruction.matrix is None
         elif isinstance(instruction, Restart):
             is_needed = False

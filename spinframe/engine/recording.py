@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe.engine.ensemble import EnsembleAxis, Members
+from spinframe.engine.merging import LARGEST_DIMENSION, merged, outline
 from spinframe.engine.run import Run
 from spinframe.engine.setup import Setup
 from spinframe.engine.timeline import Timeline
 from spinframe.errors import warn
 from spinframe.model.arrays import Array
-from spinframe.model.events import Event
+from spinframe.model.events import EffectiveHamiltonian, Event
 from spinframe.model.experiment import Experiment
 from spinframe.model.system import split_value_name
 
@@ -53,6 +54,13 @@ def recorded(experiment: Experiment) -> Experiment:
     return experiment.replace(sequence=run._events)
 
 
+def first_events(experiment: Experiment) -> tuple[Event, ...]:
+    """Return what the first member plays, with the bodies of acquisitions left as they are."""
+    if not callable(experiment.sequence):
+        return experiment.sequence
+    return tuple(_played(Setup(experiment), 0)._events)
+
+
 def _played(setup: Setup, member: int) -> Run:
     run = Run(setup, member)
     sequence = setup.experiment.sequence
@@ -73,7 +81,10 @@ def _tells_members_apart(setup: Setup, run: Run) -> bool:
 def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Iterator[Recording]:
     shape = setup.ensemble.shape
     is_left = np.ones(setup.ensemble.size, dtype=bool)
-    held: dict[tuple[Event, ...], tuple[Timeline, list[Array]]] = {}
+    held: dict[tuple[Event, ...], tuple[Timeline, list[tuple[Array, list[Array]]]]] = {}
+    # Gamma angles share their steps, so those must not have operators of their own.
+    may_merge = shape[EnsembleAxis.GAMMA] == 1
+    may_merge &= setup.experiment.system.dimension <= LARGEST_DIMENSION
     size, member = 0, 0
     while True:
         indices = [
@@ -84,15 +95,34 @@ def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Itera
         alike = alike[is_left[alike]]
         is_left[alike] = False
         variables_read |= run._variables_read
-        timeline, members = held.setdefault(tuple(run._events), (run._timeline, []))
-        if not members:
+        key = outline(run._events) if may_merge else tuple(run._events)
+        timeline, groups = held.setdefault(key, (run._timeline, []))
+        if not groups:
             size += len(run._events) + len(timeline.instructions) + 100
-        members.append(alike)
+        effective = (e for e in run._events if isinstance(e, EffectiveHamiltonian) and may_merge)
+        groups.append((alike, [setup.matrix(event.operator) for event in effective]))
+        size += len(groups[-1][1]) * setup.experiment.system.dimension
         member += int(is_left[member:].argmax())
         if size > _MOST_HELD or not is_left[member]:
-            for events, (timeline, members) in held.items():
-                yield Recording(timeline, np.sort(np.concatenate(members)), events)
+            yield from (_recording(setup, key, *found) for key, found in held.items())
             held, size = {}, 0
         if not is_left[member]:
             return
         run = _played(setup, member)
+
+
+def _recording(
+    setup: Setup,
+    key: tuple[Event, ...],
+    timeline: Timeline,
+    groups: list[tuple[Array, list[Array]]],
+) -> Recording:
+    numbers = np.sort(np.concatenate([members for members, _ in groups]))
+    members: Members = range(len(numbers)) if len(numbers) == setup.ensemble.size else numbers
+    if not groups[0][1]:
+        return Recording(timeline, members, key)
+    played, timeline = merged(key, groups), Timeline(setup)
+    for event in played:
+        timeline.play(event)
+    timeline.finish()
+    return Recording(timeline, members, tuple(played))

@@ -2,33 +2,35 @@
 
 import itertools
 import threading
+from collections import deque
 from collections.abc import Iterator
 
+from spinframe.engine.factors import MemberBatch
 from spinframe.engine.job import Job, jobs_for
 from spinframe.engine.recording import recordings
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
-from spinframe.model.events import Event
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry
 
 # Larger things take long enough to compute that rebuilding them does not show.
-_MOST_BYTES_KEPT = 64 * 2**20
+_MOST_BYTES_KEPT = 32 * 2**20
 _LARGEST_DIMENSION_KEPT = 256
 
 _latest = threading.local()
 
 
 class Prepared:
-    """A setup, and the jobs of the last sequence that all its members played alike."""
+    """A setup, and the jobs of the last sequences that all its members played alike."""
 
     def __init__(self, experiment: Experiment, shortcuts: Shortcut) -> None:
         self.setup = Setup(experiment)
         self.shortcuts = shortcuts
         # Set when a simulation is abandoned, so that its chunks end early.
         self.stop = threading.Event()
-        self._events: tuple[Event, ...] | None = None
-        self._jobs: list[Job] = []
+        # A target and its gradient take turns, so two are kept.
+        self._jobs: deque[tuple[object, list[Job]]] = deque(maxlen=2)
+        self._batches: dict[object, MemberBatch] = {}
         self._plugins = registry.version
 
     @classmethod
@@ -56,12 +58,17 @@ class Prepared:
         if not isinstance(first.members, range):
             yield from jobs_for(setup, itertools.chain([first], played), self.shortcuts)
             return
-        if first.events != self._events:
-            self._events, self._jobs = first.events, list(jobs_for(setup, [first], self.shortcuts))
-        else:
-            # Members are kept from the second time on, so that a single run needs no more memory.
-            size = 8 * setup.ensemble.size * (setup.hamiltonian.row_count + 30)
-            for job in self._jobs:
-                job.keeps_members = size <= _MOST_BYTES_KEPT
-        yield from self._jobs
+        key = setup.experiment.points, setup.controls.is_differentiated, first.events
+        jobs = next((jobs for known, jobs in self._jobs if known == key), None)
+        # Batches are kept from the second simulation on, so that a single one needs no more memory.
+        size = 8 * setup.ensemble.size * (setup.hamiltonian.row_count + 30)
+        keeps_batches = self._jobs and size <= _MOST_BYTES_KEPT
+        if sum(len(batch.weights) for batch in self._batches.values()) > 3 * setup.ensemble.size:
+            self._batches.clear()
+        if jobs is None:
+            jobs = list(jobs_for(setup, [first], self.shortcuts))
+            self._jobs.append((key, jobs))
+        for job in jobs:
+            job.batches = self._batches if keeps_batches else None
+            yield job
         next(played, None)

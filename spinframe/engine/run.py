@@ -36,6 +36,7 @@ class Run:
     def __init__(self, setup: Setup, member: int) -> None:
         self._setup = setup
         self._number = member
+        self._substitutions = [setup.controls] if setup.controls.shapes else []
         self._timeline = Timeline(setup)
         self._events: list[Event] = []
         self._body: list[Event] | None = None
@@ -50,6 +51,8 @@ class Run:
     def play(self, *events: Events) -> None:
         """Add events to the sequence."""
         for event in flatten(events):
+            for controls in self._substitutions:
+                event = controls.applied_to(event)
             if self._body is None:
                 self._timeline.play(event)
                 self._events.append(event)
@@ -142,7 +145,10 @@ class Run:
         """Return the Hamiltonian of this instant in rad/s, with offsets and without rf."""
         self._axes_seen |= set(EnsembleAxis) - {EnsembleAxis.VARIANT}
         now = self._now()
-        return self._live.hamiltonian(now.clock, now.conditions)
+        when = now.clock, now.conditions
+        return self._setup.instant_hamiltonian(
+            (self._number, when), lambda: self._live.hamiltonian(*when)
+        )
 
     def average_hamiltonian(self) -> Array:
         """Return i·ln(U)/T in rad/s, for the `propagator` U and the time T that it covers."""

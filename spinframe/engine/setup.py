@@ -1,12 +1,14 @@
 """What all members and all runs of one experiment share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
 from spinframe.contracts.propagator import Propagator
 from spinframe.engine.conjugation import conjugated_signals
+from spinframe.engine.controls import NO_CONTROLS
 from spinframe.engine.ensemble import Ensemble
 from spinframe.engine.hamiltonian import Hamiltonian
 from spinframe.engine.instructions import Piece, Span
@@ -21,8 +23,8 @@ from spinframe.model.shape import unit_phasor
 from spinframe.model.system import split_value_name
 from spinframe.registry import registry
 
-_MOST_MATRICES_KEPT = 32
-_SETTINGS = attrgetter(*Experiment.__dataclass_fields__.keys() - {"system", "sequence"})
+_MOST_ELEMENTS_KEPT = 2**14
+_SETTINGS = attrgetter(*Experiment.__dataclass_fields__.keys() - {"system", "sequence", "points"})
 
 
 class Setup:
@@ -30,6 +32,8 @@ class Setup:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
+        self._hamiltonians: dict[object, Array] = {}
+        self.controls = NO_CONTROLS
         self._matrices: dict[MatrixSpec, Array] = {}
         system = experiment.system
         if (system.proton_frequency or 0) < 0 and not any(s.in_laboratory for s in system.spins):
@@ -53,15 +57,17 @@ class Setup:
             raise InputError(f"gcompute needs one spinning rotor, not {fault}", about="method")
 
     def take_over(self, experiment: Experiment) -> bool:
-        """Become the setup of an experiment that differs only in values and in its sequence.
+        """Become the setup of an experiment that differs only in values, sequence and points.
 
         After a failure this setup is spoilt.
         """
         if _structure(experiment) != _structure(self.experiment):
             return False
+        if experiment.system.interactions != self.experiment.system.interactions:
+            self._hamiltonians.clear()
         self.experiment = experiment
         self.propagator = self._new_propagator()
-        if len(self._matrices) > _MOST_MATRICES_KEPT:
+        if len(self._matrices) * experiment.system.dimension**2 > _MOST_ELEMENTS_KEPT:
             self._matrices.clear()
         return self.hamiltonian.take_over(experiment.system)
 
@@ -76,6 +82,15 @@ class Setup:
         if spec not in self._matrices:
             self._matrices[spec] = self.experiment.system.matrix(spec)
         return self._matrices[spec]
+
+    def instant_hamiltonian(self, key: object, compute: Callable[[], Array]) -> Array:
+        """Return one member's Hamiltonian, which a sequence may ask for in every simulation."""
+        if key in self._hamiltonians:
+            return self._hamiltonians[key].copy()
+        matrix = compute()
+        if len(self._hamiltonians) * matrix.size < _MOST_ELEMENTS_KEPT:
+            self._hamiltonians[key] = matrix.copy()
+        return matrix
 
     def hermitian(self, spec: MatrixSpec) -> Array:
         """Return the matrix of an operator that must be Hermitian."""
@@ -128,16 +143,31 @@ class Setup:
 
     def felt_rf(self, event: events.Pulse | events.ShapedPulse) -> Array:
         """Return x + iy in Hz after all distortions, indexed [variant, element, channel]."""
-        experiment = self.experiment
-        values = self.programmed_rf(event)[None]
-        for distortion in experiment.distortions:
-            waveform = Waveform(
+        return self._distorted(event)[-1].values
+
+    def pulled_back(self, event: events.ShapedPulse, gradient: Array) -> Array:
+        """Return the gradient by `programmed_rf`, from the one by `felt_rf`."""
+        stages = zip(self.experiment.distortions, self._distorted(event), strict=False)
+        for distortion, waveform in reversed(list(stages)):
+            by_variant = gradient.reshape(len(waveform.values), -1, *gradient.shape[1:])
+            gradient = distortion.pull_back(waveform, by_variant)
+        return gradient[0]
+
+    def _distorted(self, event: events.Pulse | events.ShapedPulse) -> list[Waveform]:
+        """Return the waveform before each distortion, and after the last."""
+        experiment, values = self.experiment, self.programmed_rf(event)[None]
+        waveforms = [
+            Waveform(
                 values,
                 event.microseconds / 1e6,
                 experiment.system.channels,
                 isinstance(event, events.ShapedPulse),
                 experiment.sample.spin_rate,
+                isinstance(event, events.ShapedPulse) and event.is_rotor_modulated,
             )
+        ]
+        for distortion in experiment.distortions:
+            waveform = waveforms[-1]
             felt = np.asarray(distortion.apply(waveform), dtype=complex)
             expected = (len(values), len(distortion.weights))
             if felt.ndim != 4 or felt.shape[:2] != expected or felt.shape[3] != values.shape[2]:
@@ -146,7 +176,8 @@ class Setup:
                     f"not ({expected[0]}, {expected[1]}, elements, {values.shape[2]})"
                 )
             values = felt.reshape(-1, *felt.shape[2:])
-        return values
+            waveforms.append(replace(waveform, values=values))
+        return waveforms
 
     def _operators(self, specs: tuple[MatrixSpec, ...], about: str) -> Array:
         try:
@@ -156,7 +187,7 @@ class Setup:
 
 
 def _structure(experiment: Experiment) -> list[object]:
-    """Return all of an experiment but its sequence and the values of its interactions."""
+    """Return all of an experiment but its sequence, its points and its interactions' values."""
     system = experiment.system
     lines = [(interaction.keyword, interaction.spins) for interaction in system.interactions]
     settings = _SETTINGS(experiment)

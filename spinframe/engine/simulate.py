@@ -4,12 +4,13 @@ import typing
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spinframe.contracts.backend import KernelChoice
 from spinframe.engine.backends import chosen_backend
+from spinframe.engine.controls import NO_CONTROLS, Controls
 from spinframe.engine.reuse import Prepared
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
@@ -24,6 +25,15 @@ from spinframe.registry import registry
 
 Progress = Callable[[int, int], None]
 _KERNEL_CHOICES = typing.get_args(KernelChoice)
+
+
+class Outcome(NamedTuple):
+    """The signal; and with a target, Φ and its gradient for each pair of operators."""
+
+    signal: Signal
+    has_target: bool
+    targets: Array
+    gradient: Array
 
 
 def simulate(
@@ -51,10 +61,6 @@ def simulate(
     - `workers` is the most threads to use; by default one for each core;
     - `progress` is called with the number of members done and their total.
     """
-    if kernels not in _KERNEL_CHOICES:
-        raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
-    if workers is not None:
-        workers = whole(workers, "workers", at_least=1)
     for name in (name for name in settings if name not in Experiment.__dataclass_fields__):
         if name in registry.provided("par_keywords"):
             raise InputError(f"{name} is a plugin's setting: write options={{'{name}': ...}}")
@@ -67,29 +73,38 @@ def simulate(
         raise InputError("simulate needs an Experiment, or a spin system and a sequence")
     else:
         experiment = Experiment(experiment, **settings)
-    return compute(experiment, ALL_SHORTCUTS, backend, kernels, workers, executor, progress)
+    return compute(experiment, ALL_SHORTCUTS, backend, kernels, workers, executor, progress).signal
 
 
 def compute(
     experiment: Experiment,
-    shortcuts: Shortcut,
+    shortcuts: Shortcut = ALL_SHORTCUTS,
     backend: str | None = None,
     kernels: KernelChoice = "auto",
     workers: int | None = None,
     executor: str | None = None,
     progress: Progress | None = None,
-) -> Signal:
+    controls: Controls = NO_CONTROLS,
+) -> Outcome:
     """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
+    if kernels not in _KERNEL_CHOICES:
+        raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
+    if workers is not None:
+        workers = whole(workers, "workers", at_least=1)
     prepared = Prepared.take(experiment, shortcuts)
     setup = prepared.setup
+    setup.controls = controls
     chosen = chosen_backend(backend)
     executor = executor or next(iter(registry.provided("executors")), "")
     execute = registry.find("executors", executor, "executor")
     total = np.zeros((experiment.signal_count, 0), dtype=complex)
-    done, width, rf_time = 0, None, 0.0
+    done, width, rf_time, has_target = 0, None, 0.0, False
     stop = prepared.stop
     for job in prepared.jobs():
         width = job.spectral_width if width is None else width
+        if done and job.has_target != has_target:
+            raise InputError("all members must end with a target (oc_acq_...), or none")
+        has_target = job.has_target
         rf_time = max(rf_time, job.rf_time)
         job_kernels = chosen.kernels(kernels, job.workload)
         chunks = job.chunks(job_kernels)
@@ -109,9 +124,9 @@ def compute(
                 stop.set()
                 raise
     setup.propagator.finish(rf_time / 1e6)
-    signal = _signal(setup, total, width or 0.0)
+    signal = _signal(setup, total[:, :1] if has_target else total, width or 0.0)
     prepared.keep()
-    return signal
+    return Outcome(signal, has_target, total[:, :1].real.ravel(), total[:, 1:])
 
 
 def _sum(total: Array, points: Array) -> Array:

@@ -12,6 +12,7 @@ from spinframe.contracts.steps import Steps
 from spinframe.engine.cutting import rounding_of
 from spinframe.engine.hamiltonian import Layout
 from spinframe.engine.instructions import Span
+from spinframe.engine.merging import MemberMatrices
 from spinframe.engine.setup import Setup
 from spinframe.model import events
 from spinframe.model.arrays import Array
@@ -43,7 +44,8 @@ class Stretch(NamedTuple):
     `rf` is in Hz, indexed [variant, element, channel of the kind]. With `is_averaged` a step uses
     the mean Hamiltonian, which is exact where that is diagonal. `carriers` has, for each channel
     of the kind that is in the laboratory frame, its place, its frequency in turns/µs, and its
-    phase in turns at `start`.
+    phase in turns at `start`. Where there is a gradient to take, `source` is the event, the first
+    of its elements that this holds, and the number of them all.
     """
 
     start: float
@@ -54,6 +56,7 @@ class Stretch(NamedTuple):
     gradient: Array | None
     is_averaged: bool
     carriers: tuple[tuple[int, float, float], ...] = ()
+    source: tuple[events.ShapedPulse, int, int] | None = None
 
     @property
     def step_count(self) -> int:
@@ -71,6 +74,7 @@ class Stretch(NamedTuple):
         """Return some of its elements."""
         return self.after(first * self.steps_per_element)._replace(
             rf=self.rf[:, first:stop],
+            source=self.source and (self.source[0], self.source[1] + first, self.source[2]),
             gradient=None if self.gradient is None else self.gradient[first:stop],
         )
 
@@ -103,6 +107,8 @@ class Divider:
             gradient = np.array(event.gradient)[np.arange(count) * len(event.gradient) // count]
         length = event.microseconds / count
         whole = Stretch(span.start, length, 1, rf, span.conditions.offsets, gradient, False)
+        if isinstance(event, events.ShapedPulse) and event.controls:
+            whole = whole._replace(source=(event, 0, count))
         for part, is_cut in _within(whole, span.window):
             for run in self._runs_with_and_without_rf(part):
                 yield self._stepped(run, span, is_cut)
@@ -119,12 +125,19 @@ class Divider:
         in_laboratory = list(self._setup.hamiltonian.carriers)
         if stretch.rf.shape[1] == 1 or not (in_laboratory or self._parts_silence()):
             return [stretch]
-        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=0)
+        is_on = self._is_on(stretch)
         rules = np.column_stack(
             [is_on[:, in_laboratory], is_on.any(axis=1) & self._parts_silence()]
         )
         edges = [0, *(np.flatnonzero(np.diff(rules, axis=0).any(axis=1)) + 1).tolist(), len(is_on)]
         return list(map(stretch.elements, edges[:-1], edges[1:]))
+
+    def _is_on(self, stretch: Stretch) -> Array:
+        """Tell by element and channel where there is rf. A derivative needs it, however weak."""
+        is_on = np.abs(stretch.rf).max(axis=0) >= _SILENT
+        for channel, _ in stretch.source[0].controls if stretch.source else ():
+            is_on[:, self._setup.experiment.system.channels.index(channel)] = True
+        return is_on
 
     def _parts_silence(self) -> bool:
         integrates = self._is_diagonal and self._setup.experiment.sample.is_spinning
@@ -132,10 +145,12 @@ class Divider:
 
     def _stepped(self, stretch: Stretch, span: Span, is_cut: bool) -> tuple[Kind, Stretch]:
         """Choose the steps of a stretch that still has one step to an element."""
-        is_on = np.any(np.abs(stretch.rf) >= _SILENT, axis=(0, 1))
+        is_on = np.count_nonzero(self._is_on(stretch), axis=0) > 0
         kind = self._kind(span, is_on)
         rf = stretch.rf[:, :, list(kind.channels)]
-        stretch = stretch._replace(rf=rf if kind.channels else rf[:1])
+        stretch = (
+            stretch._replace(rf=rf) if kind.channels else stretch._replace(rf=rf[:1], source=None)
+        )
         experiment = self._setup.experiment
         is_free = not is_on.any() and not kind.uses_three_points
         if is_free and self._is_diagonal:
@@ -246,11 +261,14 @@ def layout_of(setup: Setup, kind: Kind) -> Layout:
     """Return the operators that act in steps of this kind."""
     if kind.effective is None:
         return setup.hamiltonian.layout(kind.inactive, kind.driven)
-    matrix = setup.hermitian(kind.effective)
-    operators = OperatorSet(len(matrix), (SparseMatrix.from_dense((matrix + matrix.conj().T) / 2),))
-    # The first row of the member factors is 2π, and the first column of times is 1.
-    first = np.zeros(1, dtype=np.int64)
-    return Layout(operators, first, first, first, varies_in_time=False)
+    if isinstance(kind.effective, MemberMatrices):
+        matrices = kind.effective.basis[0]
+    else:
+        matrices = setup.hermitian(kind.effective)[None]
+    rest = tuple(map(SparseMatrix.from_dense, (matrices + matrices.conj().mT) / 2))
+    # Each operator has a member factor of its own, and the first column of times, which is 1.
+    each = np.arange(len(rest))
+    return Layout(OperatorSet(matrices.shape[-1], rest), each, 0 * each, each, varies_in_time=False)
 
 
 def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> StepTable:
@@ -279,7 +297,13 @@ def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> Step
 
 def _field_of_each_step(stretch: Stretch) -> Array:
     rf = np.repeat(stretch.rf, stretch.steps_per_element, axis=1)
+    for place, turns in carrier_turns(stretch):
+        rf[:, :, place] = 2 * (rf[:, :, place] * turns).real
+    return rf
+
+
+def carrier_turns(stretch: Stretch) -> Iterator[tuple[int, Array]]:
+    """Yield the place of each laboratory-frame channel, and its carrier at mid-step."""
     for place, rate, phase in stretch.carriers:
         middles = stretch.step * (np.arange(stretch.step_count) + 0.5)
-        rf[:, :, place] = 2 * (rf[:, :, place] * np.exp(2j * np.pi * (phase + rate * middles))).real
-    return rf
+        yield place, np.exp(2j * np.pi * (phase + rate * middles))

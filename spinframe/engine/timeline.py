@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _NOT_IN_A_BODY = {
     events.Acquire: "acq",
     events.AcquireBlock: "acq_block",
+    events.Target: "a target",
     events.Reset: "reset",
     events.Evolve: "evolve",
     events.Filter: "filter",
@@ -95,6 +96,8 @@ class Timeline:
                 self.instructions.append(self.acquisition.single(event, self.clock))
             case events.AcquireBlock():
                 self._acquire_block(event)
+            case events.Target():
+                self._target(event)
             case events.Replay():
                 self._replay(event)
             case events.EffectiveHamiltonian():
@@ -162,6 +165,9 @@ class Timeline:
     def _play_span(self, event: events.Delay | events.Pulse | events.ShapedPulse) -> None:
         fields = getattr(event, "rf", ()) or getattr(event, "shapes", ())
         self._check_channels(field[0] for field in fields)
+        controls = self._setup.controls
+        if getattr(event, "shapes", ()) and controls.is_differentiated and not controls.shapes:
+            raise InputError("in gradient mode, oc_grad_shapes must name the gradient shapes first")
         selection = None
         if fields or isinstance(event, events.Pulse):
             selection, self._selection = self._selection, None
@@ -204,6 +210,32 @@ class Timeline:
                 )
         raise InputError(f"unknown event {event!r}")
 
+    def _target(self, event: events.Target) -> None:
+        if event.kind != "propagator":
+            self._flush()
+            self.instructions.append(self.acquisition.target(event.kind))
+            return
+        is_whole = not self.instructions or not isinstance(
+            self.instructions[-1], Advance | Mask | Project
+        )
+        if self._setup.controls.is_differentiated and not is_whole:
+            raise InputError("a gradient allows no filter or evolve between reset and this target")
+        pieces, wanted = [tuple(self.pending)], None
+        if event.slot is not None:
+            pieces.append((Repeat(self._stored_in(event.slot), 1, self.conditions.angle),))
+        else:
+            wanted = np.array([self._setup.matrix(matrix) for matrix in event.matrices])
+            rows = len(self._setup.hamiltonian.terms.rows)
+            if len(wanted) not in (1, rows):
+                raise InputError(f"there are {len(wanted)} wanted propagators for {rows} rows")
+        self.instructions.append(self.acquisition.target(event.kind, wanted, *pieces))
+
+    def _stored_in(self, slot: int | str) -> Stored:
+        if slot not in self._slots:
+            filled = ", ".join(map(str, self._slots)) or "none"
+            raise InputError(f"no propagator is stored in slot {slot}; filled: {filled}")
+        return self._slots[slot]
+
     def _filter(self, event: events.Filter) -> None:
         matrix = self._setup.matrix(event.matrix)
         self._flush()
@@ -229,15 +261,13 @@ class Timeline:
     def _replay(self, event: events.Replay) -> None:
         if event.count <= 0:
             return
-        if event.slot not in self._slots:
-            filled = ", ".join(map(str, self._slots)) or "none"
-            raise InputError(f"no propagator is stored in slot {event.slot}; filled: {filled}")
+        stored = self._stored_in(event.slot)
         if any(self.conditions.offsets) or self.conditions.inactive:
             raise InputError(
                 f"the stored propagator {event.slot} cannot feel an offset or a turned-off "
                 "interaction; set the offsets to 0 and turn all on first"
             )
-        piece = Repeat(self._slots[event.slot], event.count, self.conditions.angle)
+        piece = Repeat(stored, event.count, self.conditions.angle)
         if not self._is_in_body:
             self._check_rotor(piece, self.clock)
         self._add(piece)

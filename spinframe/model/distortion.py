@@ -14,6 +14,7 @@ class Waveform:
 
     `values` holds x + iy in Hz, indexed [variant, element, channel]. Its elements share `duration`
     (seconds) equally. A plain pulse has one element, and `is_shaped` false.
+    `is_rotor_modulated` is false for pulses that a map of the coil must leave alone.
     """
 
     values: Array
@@ -21,6 +22,7 @@ class Waveform:
     channels: tuple[str, ...]
     is_shaped: bool
     spin_rate: float
+    is_rotor_modulated: bool = False
 
 
 class Distortion(ABC):
@@ -28,8 +30,10 @@ class Distortion(ABC):
 
     A distortion may split the ensemble into weighted variants, as an rf profile does. Distortions
     chain in the order given, each acting on all variants of those before it. Ideal pulses are not
-    distorted.
+    distorted. Distortions of two classes that `describes` the same thing exclude each other.
     """
+
+    describes = ""
 
     @property
     def weights(self) -> Array:

@@ -4,6 +4,7 @@ Times here are in microseconds.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from spinframe.model.matrices import MatrixSpec
 from spinframe.model.shape import Shape
@@ -34,6 +35,9 @@ class ShapedPulse(Event):
     shapes: tuple[tuple[str, Shape], ...]
     gradient: tuple[float, ...] | None = None
     uses_three_points: bool = False
+    is_rotor_modulated: bool = True
+    # For each shape that is differentiated by: its channel, and its first place in the gradient.
+    controls: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,3 +125,11 @@ class AcquireBlock(Event):
     points: int | None
     dwell: float | None
     phase: float
+
+
+@dataclass(frozen=True, slots=True)
+class Target(Event):
+    kind: Literal["state", "overlap", "propagator"]
+    # The wanted propagator is in a slot, or is given once or for each row of the distribution.
+    slot: int | str | None = None
+    matrices: tuple[MatrixSpec, ...] = ()

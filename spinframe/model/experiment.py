@@ -136,6 +136,15 @@ class Experiment(Record):
         for value, kind in [*expected, *((each, Distortion) for each in self.distortions)]:
             if not isinstance(value, kind):
                 raise InputError(f"expected a {kind.__name__}, not {value!r:.60}")
+        describers: dict[str, type] = {}
+        for each in self.distortions:
+            if each.describes and describers.setdefault(each.describes, type(each)) is not type(
+                each
+            ):
+                raise InputError(
+                    f"the distortions {describers[each.describes].__name__} and "
+                    f"{type(each).__name__} both describe {each.describes}; give only one"
+                )
         if self.conjugate not in (True, False, "auto"):
             raise InputError(f"conjugate must be True, False or 'auto', not {self.conjugate!r}")
         counts = {len(self.start), len(self.detect)}

@@ -5,8 +5,9 @@ in seconds, amplitudes and offsets in Hz, and phases in degrees or "x", "y", "-x
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, finite, whole
@@ -58,11 +59,13 @@ def shaped_pulse(
     *,
     gradient: ArrayLike | None = None,
     rule: Literal["start", "three-point"] = "start",
+    rotor_modulated: bool = True,
 ) -> Event:
     """Play one shape on each channel named; all must have the same length.
 
     `gradient` has, for each element, the proton offset in Hz at z = 1. With `rule="three-point"`
     each time step uses the Hamiltonian at its start, middle and end, which is of fourth order.
+    With `rotor_modulated=False` an rf map leaves it as it is.
     """
     if rule not in ("start", "three-point"):
         raise InputError(f"unknown rule {rule!r}. Allowed: start, three-point")
@@ -78,7 +81,9 @@ def shaped_pulse(
     if not lengths:
         return delay(duration)
     length = duration_in_microseconds(duration, "a shaped pulse")
-    return events.ShapedPulse(length, tuple(shapes.items()), offsets, rule == "three-point")
+    return events.ShapedPulse(
+        length, tuple(shapes.items()), offsets, rule == "three-point", rotor_modulated
+    )
 
 
 def effective_hamiltonian(duration: float, operator: MatrixLike) -> Event:
@@ -195,6 +200,30 @@ def acquire(
 def acquire_modulus() -> Event:
     """Sample the sum over all elements of Re(D)·|ρ|, where D is the detect operator."""
     return events.Acquire(0.0, is_modulus=True)
+
+
+def target_state() -> Event:
+    """End the sequence with the target Φ = Re Tr(Dρ), where D is the detect operator."""
+    return events.Target("state")
+
+
+def target_overlap() -> Event:
+    """End the sequence with the target Φ = |Tr(D†ρ)|², for operators that are not Hermitian."""
+    return events.Target("overlap")
+
+
+def target_propagator(wanted: ArrayLike | None = None, *, slot: int | str | None = None) -> Event:
+    """End the sequence with the target Φ = |Tr(V†U)|², where U is the pending propagator.
+
+    V is the matrix `wanted`, or one of a stack with a matrix for each row of the sample's
+    distribution, or the propagator stored in `slot`.
+    """
+    if (wanted is None) == (slot is None):
+        raise InputError("target_propagator takes either the wanted matrix or a slot")
+    if wanted is None:
+        return events.Target("propagator", slot)
+    stack: Any = wanted if np.ndim(wanted) == 3 else [wanted]
+    return events.Target("propagator", None, tuple(map(matrix_spec, stack)))
 
 
 def phase_in_degrees(phase: Phase) -> float:

@@ -33,6 +33,11 @@ class Shape(Record):
             phase=np.broadcast_to(phases, max(lengths)),
         )
 
+    @classmethod
+    def from_values(cls, values: ArrayLike) -> "Shape":
+        """Return the shape whose elements are these complex numbers x + iy in Hz."""
+        return cls(np.abs(values), np.degrees(np.angle(np.asarray(values, dtype=complex))))
+
     @property
     def values(self) -> Array:
         """The elements as complex numbers x + iy in Hz."""

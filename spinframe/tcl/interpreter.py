@@ -13,7 +13,6 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, nearest, whole
 from spinframe.files import read_text
 from spinframe.tcl.sources import ScriptError, Source, Sources
-from spinframe.tcl.unsupported import COMMANDS_TO_COME, not_yet
 
 _FROM_NUMPY = (np.ndarray, np.generic)
 _NO_TKINTER = """input files need Python's tkinter module, which holds Tcl; no display is needed.
@@ -177,8 +176,6 @@ class Interpreter:
         return error
 
     def _unknown_command(self, name: str) -> str:
-        if name in COMMANDS_TO_COME:
-            return not_yet(name, COMMANDS_TO_COME).message
         guess = nearest(name, self.split(self._tcl.call("info", "commands")))
         return f"unknown command '{name}'" + (f"; did you mean '{guess}'?" if guess else "")
 

@@ -7,7 +7,6 @@ from spinframe.errors import InputError, unknown
 from spinframe.registry import registry
 from spinframe.tcl.blocks import blamed_on, lines_of, substituted, value_of_expression
 from spinframe.tcl.script import RunningScript
-from spinframe.tcl.unsupported import KEYWORDS_TO_COME, not_yet
 
 _KINDS = {
     "number": "proton_frequency magnetic_field spin_rate rotor_angle sw sw1 gamma_zero "
@@ -56,8 +55,6 @@ def par(script: RunningScript, block: str) -> None:
 def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> tuple[str, Any]:
     keyword, text = _first_word(line)
     name, text = _first_word(text) if keyword in ("variable", "string") else (keyword, text)
-    if keyword in KEYWORDS_TO_COME and keyword not in known:
-        raise not_yet(keyword, KEYWORDS_TO_COME)
     if keyword not in (*known, "variable", "string"):
         error = unknown("keyword", keyword, [*known, "variable", "string"])
         raise InputError(f"{error.message} (For a name of your own, write 'variable {keyword}'.)")

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from spinframe.engine.controls import Controls
 from spinframe.engine.recording import recorded
-from spinframe.engine.simulate import Progress, simulate
+from spinframe.engine.simulate import Outcome, Progress, compute
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_text
 from spinframe.model.experiment import Experiment
@@ -47,14 +48,14 @@ def run_file(
     `on_save` is called with each signal that the script saves, and the file.
     """
 
-    def compute(script: RunningScript, experiment: Experiment) -> Signal:
+    def simulate(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
         chosen = dict(resources)
         if chosen.get("progress") is None and PROGRESS in script.state(Translator).verbose:
             chosen["progress"] = _printed_progress(script)
-        return simulate(experiment, **chosen)
+        return compute(experiment, controls=controls, **chosen)
 
     text = read_text(path)
-    script = RunningScript(Source(os.fspath(path), text), Disk(), compute, on_save)
+    script = RunningScript(Source(os.fspath(path), text), Disk(), simulate, on_save)
     try:
         _read(script, text, arguments)
         if resources.get("workers") is None:
@@ -81,7 +82,7 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
     """
     from spinframe.tcl.sandbox import Sandbox
 
-    def stop(script: RunningScript, experiment: Experiment) -> Signal:
+    def stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
         raise _Loaded(recorded(experiment))
 
     text = read_text(path)

@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from spinframe.contracts.language import Handles
+from spinframe.engine.controls import Controls
 from spinframe.engine.run import Run
+from spinframe.engine.simulate import Outcome
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import Matrix
-from spinframe.model.sequence import Events
+from spinframe.model.sequence import Events, shaped_pulse
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
+from spinframe.model.times import microseconds
 from spinframe.tcl.interpreter import Interpreter
 from spinframe.tcl.sources import Place, Source
 
@@ -47,12 +50,13 @@ class RunningScript(Interpreter):
         self,
         source: Source,
         disk: Disk,
-        simulate: Callable[["RunningScript", Experiment], Signal],
+        simulate: Callable[["RunningScript", Experiment, Controls], Outcome],
         on_save: Callable[[Signal, Path], None] | None = None,
     ) -> None:
         super().__init__(source)
         self.signals: Handles[Signal] = Handles("data set", first=1)
         self.shapes: Handles[Shape] = Handles("shape", first=0)
+        self.gradient_shapes: tuple[str, ...] = ()
         self.simulate = simulate
         # Where each keyword of `par` and each element of `spinsys` was written.
         self.places: dict[str, Place] = {}
@@ -76,6 +80,30 @@ class RunningScript(Interpreter):
 
     def play(self, events: Events) -> None:
         self.sequence.run.play(events)
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.sequence.run._setup.experiment
+
+    def channels_for(self, words: tuple[str, ...], each: int, what: str) -> tuple[str, ...]:
+        """Return the channels, if there are `each` words for every one."""
+        channels = self.sequence.run.system.channels
+        if len(words) != each * len(channels):
+            raise InputError(
+                f"expected {what} for each channel ({' '.join(channels)}), but got {len(words)} "
+                f"values: {' '.join(words)}"
+            )
+        return channels
+
+    def play_shapes(self, duration: str, shapes: tuple[str, ...], **options: Any) -> None:
+        channels = self.channels_for(shapes, 1, "a shape, or the word nothing,")
+        given = {c: self.shapes[s] for c, s in zip(channels, shapes, strict=True) if s != "nothing"}
+        time = microseconds(self.number(duration, "the time in us"))
+        options.setdefault("rotor_modulated", False)
+        self.play(shaped_pulse(time, given, **options))
+        if given:
+            lasts = {c: (float(s.amplitude[-1]), float(s.phase[-1])) for c, s in given.items()}
+            self.sequence.last_rf = {c: (abs(a), p + 180 * (a < 0)) for c, (a, p) in lasts.items()}
 
     def is_random(self) -> None:
         if self.current_sequence is not None:

@@ -6,6 +6,7 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
 from spinframe.hookspecs import hookimpl
 from spinframe.tcl.blocks import blamed_on
+from spinframe.tcl.gradient_mode import controls_of, data_set_of
 from spinframe.tcl.parameters import NO_RELAXATION, par
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import ScriptError
@@ -28,7 +29,10 @@ def fsimpson(script: RunningScript, overrides: str = "") -> int:
     started = time.perf_counter()
     translator = script.state(Translator)
     try:
-        signal = script.simulate(script, translator.experiment(script, overrides))
+        experiment = translator.experiment(script, overrides)
+        controls = controls_of(script, experiment)
+        outcome = script.simulate(script, experiment, controls)
+        signal = data_set_of(script, experiment, controls, outcome)
     except ScriptError:
         raise
     except InputError as error:

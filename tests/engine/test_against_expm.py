@@ -25,7 +25,7 @@ def test_both_kernels_equal_the_plain_simulator(seed):
 @pytest.mark.parametrize("seed", range(100, 140))
 def test_no_shortcut_changes_the_result(seed):
     experiment = random_experiment(seed)
-    plain = compute(experiment, Shortcut(0), kernels="array").data
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     for shortcuts in (*Shortcut, *(~shortcut for shortcut in Shortcut), ALL_SHORTCUTS):
-        fast = compute(experiment, shortcuts, kernels="array").data
+        fast = compute(experiment, shortcuts, kernels="array").signal.data
         np.testing.assert_allclose(fast, plain, atol=1e-10 * np.abs(plain).max(), rtol=0)

@@ -1,8 +1,12 @@
 """The plain array path: the reference for every kernel, and the quickest start for a small job."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.numpy.array_gradients import exponential_gradient, spin_moments
 
 _ELEMENTS_AT_ONCE = 2**16
 
@@ -25,17 +29,25 @@ class ArrayKernels(sf.Kernels):
     def split_product(
         self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
     ) -> sf.Array:
-        total = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
-        distinct, share_of = np.unique(shares, return_inverse=True)
-        for now, is_new in enumerate(rest_changes(steps)):
-            if is_new:
-                factors = _rest_factors(steps, now, distinct)
-            for stage, factor in enumerate(factors[share_of]):
-                for fibres, matrices, which in rotations if stage else ():
-                    turn = matrices[which[steps.variant, now], stage - 1]
-                    total[:, fibres] = turn[:, None] @ total[:, fibres]
-                total = factor[..., None] * total if factor.ndim == 2 else factor @ total
-        return total
+        unit = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
+        return deque(_split_sweep(steps, shares, rotations, unit), maxlen=1)[0][2]
+
+    def exponential_gradient(self, steps: sf.Steps, seed: sf.Array) -> sf.Array:
+        return exponential_gradient(steps, seed)
+
+    def split_moments(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], seed: sf.Array
+    ) -> sf.Array:
+        moments = np.zeros((len(steps.rf), len(steps), len(shares) - 1, len(rotations), 3))
+        unit = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
+        # With conjugate shares, the product is the adjoint of the inverse.
+        lefts = _split_sweep(steps, shares, rotations, np.array(seed, dtype=complex))
+        rights = _split_sweep(steps, shares.conj(), rotations, unit)
+        for (now, stage, left), (_, _, right) in zip(lefts, rights, strict=True):
+            for spin, rotation in enumerate(rotations if stage < len(shares) - 1 else ()):
+                found = spin_moments(left, right, rotation.fibres)
+                np.add.at(moments[:, now, stage, spin], steps.variant, found)
+        return moments
 
     def seconds_per_exponential(self, dimension: int) -> float:
         return 3e-7 * dimension**2 + 3e-10 * dimension**3
@@ -45,6 +57,22 @@ def rest_changes(steps: sf.Steps) -> sf.Array:
     """Tell for each step whether its length or its Hamiltonian without rf is not the last one's."""
     table = np.column_stack([steps.durations, steps.times[:, np.unique(steps.time_of)]])
     return np.concatenate([[True], np.any(table[1:] != table[:-1], axis=1)])
+
+
+def _split_sweep(
+    steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], total: sf.Array
+) -> Iterator[tuple[int, int, sf.Array]]:
+    """Multiply `total` from the left; yield step, stage and it after each factor of the rest."""
+    distinct, share_of = np.unique(shares, return_inverse=True)
+    for now, is_new in enumerate(rest_changes(steps)):
+        if is_new:
+            factors = _rest_factors(steps, now, distinct)
+        for stage, factor in enumerate(factors[share_of]):
+            for fibres, matrices, which in rotations if stage else ():
+                turn = matrices[which[steps.variant, now], stage - 1]
+                total[:, fibres] = turn[:, None] @ total[:, fibres]
+            total = factor[..., None] * total if factor.ndim == 2 else factor @ total
+            yield now, stage, total
 
 
 def _rest_factors(steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, MutableMapping
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from spinframe.backends.numpy import series, tables
 from spinframe.backends.numpy.array import ArrayKernels, rest_changes
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.native import address, kernel
+from spinframe.backends.numpy.segments import in_segments
 
 Thing = TypeVar("Thing")
 
@@ -31,6 +33,9 @@ class CompiledKernels(ArrayKernels):
         self._by_operators: WeakKeyDictionary[sf.OperatorSet, dict[Any, Any]] = WeakKeyDictionary()
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
+        if _suits_lanes(steps) and (parts := in_segments(steps, LANES)):
+            total = self._running_products(parts[0], steps.batch_size)[-1]
+            return self.exponential_product(parts[1]) @ total if len(parts[1]) else total
         schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
         if _suits_lanes(steps) and steps.later_times is None:
             run = self._unrolled if steps.dimension <= LARGEST_UNROLLED else self._any_size
@@ -51,6 +56,35 @@ class CompiledKernels(ArrayKernels):
             return self._with_trace(out, steps, shares.sum().real)
         return super().split_product(steps, shares, rotations)
 
+    def exponential_gradient(self, steps: sf.Steps, seed: sf.Array) -> sf.Array:
+        if not steps.operators.drives or not _suits_lanes(steps) or steps.later_times is not None:
+            return super().exponential_gradient(steps, seed)
+        if parts := in_segments(steps, LANES):
+            return self._gradient_in_segments(*parts, seed)
+        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        sizes = (
+            (steps.dimension, schedule.planes) if steps.dimension <= LARGEST_UNROLLED else (0, 0)
+        )
+        out = np.zeros(steps.rf.shape, dtype=complex)
+        if not kernel("gradient", *sizes)(
+            *self._sparse_arguments(steps, schedule, out, 4),
+            np.ascontiguousarray((seed - seed.conj().mT) / 2j),
+            len(steps.operators.drives),
+            *self._of_operators(steps, "raising", lambda: tables.raising_places(steps.operators)),
+        ):
+            return super().exponential_gradient(steps, seed)
+        if schedule.is_turned.any():
+            out *= np.exp(1j * steps.common_phases())
+        return out * steps.durations[:, None]
+
+    def split_moments(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], seed: sf.Array
+    ) -> sf.Array:
+        out = np.zeros((len(steps.rf), len(steps), len(shares) - 1, len(rotations), 3))
+        if _suits_lanes(steps) and self._split(steps, shares, rotations, out, seed):
+            return out
+        return super().split_moments(steps, shares, rotations, seed)
+
     def multiply(self, left: sf.Array, right: sf.Array) -> sf.Array:
         return _products(left, right, 0) if _suits_products(left, right) else left @ right
 
@@ -61,6 +95,22 @@ class CompiledKernels(ArrayKernels):
 
     def seconds_per_exponential(self, dimension: int) -> float:
         return 2e-9 * dimension**2 + 3e-10 * dimension**3
+
+    def _running_products(self, segments: sf.Steps, members: int) -> sf.Array:
+        """Return the product up to the end of each segment, indexed [segment, member, ...]."""
+        size = segments.dimension
+        each = self.exponential_product(segments).reshape(members, -1, size, size).swapaxes(0, 1)
+        return np.array(list(accumulate(each, lambda earlier, later: later @ earlier)))
+
+    def _gradient_in_segments(self, segments: sf.Steps, rest: sf.Steps, seed: sf.Array) -> sf.Array:
+        products = self._running_products(segments, len(seed))
+        moved = products @ seed @ products.conj().mT
+        seeds, last = [seed, *moved[:-1]], moved[-1]
+        by_segment = self.exponential_gradient(
+            segments, np.stack(seeds, 1).reshape(-1, *seed.shape[1:])
+        )
+        parts = [by_segment.reshape(len(rest.rf), -1, by_segment.shape[2])]
+        return np.hstack([*parts, self.exponential_gradient(rest, last)] if len(rest) else parts)
 
     def _of_operators(self, steps: sf.Steps, key: object, make: Callable[[], Thing]) -> Thing:
         return _kept(_kept(self._by_operators, steps.operators, dict), key, make)
@@ -91,38 +141,50 @@ class CompiledKernels(ArrayKernels):
         return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *rest)
 
     def _any_size(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
+        return kernel("lanes")(*self._sparse_arguments(steps, schedule, out, 12))
+
+    def _sparse_arguments(
+        self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array, matrices: int
+    ) -> tuple[Any, ...]:
         planes, drives = schedule.planes, len(steps.operators.drives)
         recipe, values = self._of_operators(
             steps, ("sparse", planes), lambda: tables.sparse_recipe(steps, planes, drives)
         )
-        return kernel("lanes")(
-            *_batch(steps, out, 12, 4 * series.MOST_POWERS + int(recipe[:3].sum())),
+        return (
+            *_batch(steps, out, matrices, 4 * series.MOST_POWERS + int(recipe[:3].sum())),
             *(steps.dimension, planes, *_timing(steps)),
             *_kept(steps.shared, (steps.operators, "fields"), lambda: schedule.fields(steps)),
             *(recipe, values, *schedule[2:]),
         )
 
     def _split(
-        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], out: sf.Array
+        self,
+        steps: sf.Steps,
+        shares: sf.Array,
+        rotations: list[sf.SpinRotation],
+        out: sf.Array,
+        seed: sf.Array | None = None,
     ) -> int:
         recipe, values = self._of_operators(
             steps, "rest", lambda: tables.sparse_recipe(steps, 2, 0)
         )
-        distinct = np.unique(shares[shares != 0]).astype(complex)
-        share_of = np.where(shares != 0, np.searchsorted(distinct, shares), -1)
+        sides = np.array([shares] if seed is None else [shares, shares.conj()], dtype=complex)
+        distinct = np.unique(sides[sides != 0])
+        share_of = np.where(sides != 0, np.searchsorted(distinct, sides), -1)
         spins, starts, fibre_count, doubles = [], [], 0, 0
         for fibres, matrices, which in rotations:
             spins.append((fibres.shape[1], fibre_count, len(fibres)))
             starts.append(doubles + 2 * matrices[0].size * which.T)
             fibre_count, doubles = fibre_count + fibres.size, doubles + 2 * matrices.size
         return kernel("split")(
-            *_batch(steps, out, 9 + len(distinct), int(recipe[:3].sum())),
+            *_batch(steps, out, 11 + len(distinct), int(recipe[:3].sum())),
             *(steps.dimension, int(steps.operators.rest_is_diagonal), *_timing(steps)),
             *(rest_changes(steps).astype(np.int64), recipe, values),
             *(distinct, len(distinct), share_of, len(shares), np.array(spins), len(spins)),
             np.concatenate([rotation.fibres.ravel() for rotation in rotations]),
             np.concatenate([rotation.matrices.ravel() for rotation in rotations], dtype=complex),
-            *(np.ascontiguousarray(starts), len(steps.rf)),
+            *(np.ascontiguousarray(starts), len(steps.rf), len(sides)),
+            0 if seed is None else np.ascontiguousarray(seed, complex),
         )
 
 

@@ -67,7 +67,10 @@ def _loaded(module: str, sizes: tuple[int, ...]) -> Kernel:
     code = _read(path)
     if code is None:
         _announce()
-        code = _machine_code(_compiled(module, sizes))
+        function = _compiled(module, sizes)
+        code = _machine_code(function)
+        if code is None:
+            return Kernel(function.address, function)
         _keep(path, code)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -82,8 +85,8 @@ def _compiled(module: str, sizes: tuple[int, ...]) -> Any:
     return compiled(source, cache=not _KEEPS_MACHINE_CODE)
 
 
-def _machine_code(function: Any) -> bytes:
-    """Return an object file that needs nothing of Numba's."""
+def _machine_code(function: Any) -> bytes | None:
+    """Return an object file that needs nothing of Numba's, or None if this Numba gives none."""
     module = binding.parse_assembly(function.inspect_llvm())
     for each in [*module.functions, *module.global_variables]:
         if each.name == function.native_name:
@@ -96,8 +99,7 @@ def _machine_code(function: Any) -> bytes:
     builder = binding.create_pass_builder(target, options)
     builder.getModulePassManager().run(module, builder)
     needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
-    assert not needed, needed
-    return target.emit_object(module)
+    return None if needed else target.emit_object(module)
 
 
 def _target() -> Any:

@@ -20,11 +20,11 @@ REACH = np.array([0.0, 0.0, 0.25, 0.95, 2.0])
 MOST_HALVINGS = 10
 
 
-def _economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
+def economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
     """Return the series Σ (-y)^n / (2n + first_factorial)!, cut to be best on 0 ≤ y ≤ reach².
 
     Each term beyond `degree` is replaced by the lower terms of its Chebyshev polynomial. The
-    constant stays exactly 1, so that a short step is as unitary as rounding allows.
+    constant stays exact, so that a short step is as unitary as rounding allows.
     """
     count = degree + 8
     tail = np.array([(-1) ** n / math.factorial(2 * n + first_factorial) for n in range(1, count)])
@@ -35,14 +35,14 @@ def _economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
     while len(tail) > degree:
         polynomial = chebyshev[len(tail) - 1]
         tail = (tail - tail[-1] / polynomial[-1] * polynomial)[:-1]
-    return np.concatenate([[1.0], tail])
+    return np.concatenate([[1 / math.factorial(first_factorial)], tail])
 
 
 def _all_coefficients() -> sf.Array:
     table = np.zeros((MOST_POWERS + 1, 2, 2 * MOST_POWERS + 1))
     for powers in range(FEWEST_POWERS, MOST_POWERS + 1):
         for is_sine in (0, 1):
-            table[powers, is_sine, : 2 * powers + 1] = _economised(
+            table[powers, is_sine, : 2 * powers + 1] = economised(
                 is_sine, 2 * powers, REACH[powers]
             )
     return table

@@ -102,3 +102,13 @@ def dense_operators(steps: sf.Steps, planes: int) -> sf.Array:
     chosen = np.concatenate([planes * drives + steps.operator_of, np.arange(planes * drives)])
     plane, rows, columns = np.transpose(independent_elements(steps.dimension, planes))
     return np.ascontiguousarray(dense[chosen][:, plane, rows, columns])
+
+
+def raising_places(operators: sf.OperatorSet) -> tuple[sf.Array, sf.Array]:
+    """Return where each drive's elements of F+ end, followed by their places; and their values."""
+    size = operators.dimension + operators.dimension % 2
+    raisings = [drive.raising for drive in operators.drives]
+    ends = np.cumsum([len(each.values) for each in raisings])
+    places = [each.rows * (size + 1) + each.columns for each in raisings]
+    values = np.concatenate([each.values for each in raisings], dtype=np.float64)
+    return np.concatenate([ends, *places], dtype=np.int64), values

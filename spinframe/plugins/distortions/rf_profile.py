@@ -28,6 +28,8 @@ class RfProfile(sf.Distortion):
     shares: tuple[float, ...]
     scales_all_channels: bool
 
+    describes = "the rf field over the sample"
+
     @property
     def weights(self) -> sf.Array:
         return np.array(self.shares)

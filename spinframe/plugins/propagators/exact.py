@@ -20,3 +20,12 @@ class ExactPropagator(sf.Propagator):
 
     def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.MatrixEvolution:
         return sf.MatrixEvolution.by_blocks(steps, kernels)
+
+    def gradient(self, steps: sf.Steps, seed: sf.Array, kernels: sf.Kernels) -> sf.Array:
+        return sum(
+            (
+                kernels.exponential_gradient(block, seed[:, states[:, None], states])
+                for states, block in steps.blocks()
+            ),
+            0 * steps.rf,
+        )

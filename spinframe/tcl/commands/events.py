@@ -1,7 +1,6 @@
 """The commands of `pulseq` that evolve the spins or change the Hamiltonian."""
 
 from functools import partial
-from typing import Literal
 
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
@@ -50,22 +49,8 @@ def pulseid(script: RunningScript, duration: str, *rf: str) -> None:
     script.play(sequence.ideal_pulse(time_of(script, duration), _rf(script, rf)))
 
 
-def pulse_shaped(
-    script: RunningScript,
-    duration: str,
-    *shapes: str,
-    rule: Literal["start", "three-point"] = "start",
-    gradient: tuple[float, ...] | None = None,
-) -> None:
-    channels = _channels(script, shapes, 1, "a shape, or the word nothing,")
-    given = {c: script.shapes[s] for c, s in zip(channels, shapes, strict=True) if s != "nothing"}
-    time = time_of(script, duration)
-    script.play(sequence.shaped_pulse(time, given, gradient=gradient, rule=rule))
-    if given:
-        script.sequence.last_rf = {
-            channel: (abs(shape.amplitude[-1]), shape.phase[-1] + 180 * (shape.amplitude[-1] < 0))
-            for channel, shape in given.items()
-        }
+def pulse_shaped(script: RunningScript, duration: str, *shapes: str, rule: str = "start") -> None:
+    script.play_shapes(duration, shapes, rule=rule)
 
 
 def avgham_static(script: RunningScript, duration: str, operator: str) -> None:
@@ -73,7 +58,7 @@ def avgham_static(script: RunningScript, duration: str, operator: str) -> None:
 
 
 def offset(script: RunningScript, *hertz: str) -> None:
-    channels = _channels(script, hertz, 1, "one offset")
+    channels = script.channels_for(hertz, 1, "one offset")
     values = (script.number(word, "an offset") for word in hertz)
     script.play(sequence.offset(dict(zip(channels, values, strict=True))))
 
@@ -168,21 +153,9 @@ def _unsupported(script: RunningScript, *words: str) -> None:
     raise InputError("this command is not supported; use pulse_shaped")
 
 
-def _channels(
-    script: RunningScript, words: tuple[str, ...], each: int, what: str
-) -> tuple[str, ...]:
-    channels = script.sequence.run.system.channels
-    if len(words) != each * len(channels):
-        raise InputError(
-            f"expected {what} for each channel ({' '.join(channels)}), but got {len(words)} "
-            f"values: {' '.join(words)}"
-        )
-    return channels
-
-
 def _rf(script: RunningScript, words: tuple[str, ...]) -> dict[str, tuple[float, float]]:
     if words:
-        channels = _channels(script, words, 2, "an amplitude and a phase")
+        channels = script.channels_for(words, 2, "an amplitude and a phase")
         script.sequence.last_rf = {
             channel: (script.number(amplitude, "an rf amplitude"), _phase(script, phase))
             for channel, amplitude, phase in zip(channels, words[::2], words[1::2], strict=True)

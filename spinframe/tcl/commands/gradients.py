@@ -5,7 +5,7 @@ from spinframe.errors import InputError, whole
 from spinframe.files import numbers_in, read_rows
 from spinframe.hookspecs import hookimpl
 from spinframe.model import sequence
-from spinframe.tcl.commands.events import pulse_shaped, time_of
+from spinframe.tcl.commands.events import time_of
 from spinframe.tcl.script import RunningScript
 
 
@@ -32,7 +32,7 @@ def zgrad_pulse_shaped(script: RunningScript, duration: str, gradient: str) -> N
 def pulse_and_zgrad_shaped(
     script: RunningScript, duration: str, gradient: str, *shapes: str
 ) -> None:
-    pulse_shaped(script, duration, *shapes, gradient=script.state(_gradients)[gradient])
+    script.play_shapes(duration, shapes, gradient=script.state(_gradients)[gradient])
 
 
 def zgrad_shape_create(script: RunningScript, length: str, expression: str = "0") -> int:

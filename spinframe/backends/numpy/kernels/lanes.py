@@ -12,9 +12,10 @@ from spinframe.backends.numpy.kernels.matrices import (
     gather_members,
     scale_row,
     scatter,
+    sum_of_squares,
 )
 from spinframe.backends.numpy.kernels.tiles import ADDS, GENERAL, HERMITIAN, SYMMETRIC, product
-from spinframe.backends.numpy.kernels.vectors import largest, load, multiply_add, splat, store
+from spinframe.backends.numpy.kernels.vectors import load, multiply_add, splat, store
 from spinframe.backends.numpy.series import (
     COEFFICIENTS,
     FEWEST_POWERS,
@@ -62,11 +63,7 @@ def _exponential(memory: Doubles, size: int, planes: int, step: int, spare: int)
     cosine_high, sinc, sinc_high = 5 * apart, 6 * apart, 7 * apart
     product(memory, 0, 0, apart, size, planes, HERMITIAN)
     product(memory, apart, apart, 2 * apart, size, planes, HERMITIAN)
-    even = odd = splat(0.0)
-    for place in range(2 * apart, 2 * apart + planes * plane, 2):
-        even = multiply_add(load(memory, place), load(memory, place), even)
-        odd = multiply_add(load(memory, place + 1), load(memory, place + 1), odd)
-    norm = largest(multiply_add(splat(1.0), even, odd))
+    norm = sum_of_squares(memory, 2 * apart, planes * plane)
     halvings, scale = 0, 1.0
     while not norm <= _REACH[MOST_POWERS]:
         halvings, scale, norm = halvings + 1, scale / 2, norm / 256

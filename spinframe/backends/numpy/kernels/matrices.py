@@ -2,7 +2,14 @@
 
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
-from spinframe.backends.numpy.kernels.vectors import load, multiply, multiply_add, splat, store
+from spinframe.backends.numpy.kernels.vectors import (
+    largest,
+    load,
+    multiply,
+    multiply_add,
+    splat,
+    store,
+)
 
 
 @part
@@ -126,3 +133,28 @@ def gather_fields(
             memory[(target + index) * LANES + lane] = fields[
                 variant[member] * stride + start + index
             ]
+
+
+@part
+def gather_matrix(
+    memory: Doubles, matrix: int, size: int, stack: Doubles, dimension: int, batch: int, first: int
+) -> None:
+    """The reverse of `scatter`. The last member fills the lanes that are left."""
+    plane = size * (size + 1) * LANES
+    for lane in range(LANES):
+        source = (first + lane if first + lane < batch else batch - 1) * dimension * dimension * 2
+        for row in range(dimension):
+            for column in range(dimension):
+                place = (matrix + row * (size + 1) + column) * LANES + lane
+                memory[place], memory[place + plane] = stack[source], stack[source + 1]
+                source += 2
+
+
+@part
+def sum_of_squares(memory: Doubles, first: int, count: int) -> float:
+    """Return the sum of the squares of an even number of vectors, in the lane where it is most."""
+    even = odd = splat(0.0)
+    for place in range(first, first + count, 2):
+        even = multiply_add(load(memory, place), load(memory, place), even)
+        odd = multiply_add(load(memory, place + 1), load(memory, place + 1), odd)
+    return largest(multiply_add(splat(1.0), even, odd))

@@ -12,6 +12,7 @@ from spinframe.backends.numpy.kernels.matrices import (
     add_to_diagonal,
     assemble,
     gather_fields,
+    gather_matrix,
     gather_members,
     scale_row,
     scatter,
@@ -23,6 +24,7 @@ from spinframe.backends.numpy.kernels.vectors import (
     multiply,
     multiply_add,
     splat,
+    square_root,
     store,
 )
 from spinframe.backends.numpy.series import MOST_HALVINGS
@@ -142,6 +144,43 @@ def _rotate(
                 store(memory, out + column + plane + 1, multiply_add(splat(1.0), h, g))
 
 
+@part
+def _moments(
+    memory: Doubles,
+    size: int,
+    left: int,
+    out: int,
+    states: int,
+    fibres: Integers,
+    first: int,
+    count: int,
+) -> None:
+    """Write Im Tr(left·right†·I) for I_x, I_y and I_z of one spin. `right` follows `left`."""
+    plane = size * (size + 1)
+    x = y = z = splat(0.0)
+    for index in range(first, first + count * states):
+        row = (index - first) % states
+        for other in range(row - 1 if row else 0, row + 2 if row + 1 < states else states):
+            a = left + fibres[index] * (size + 1)
+            b = left + 2 * plane + fibres[index - row + other] * (size + 1)
+            re = im = splat(0.0)
+            for column in range(size):
+                p, q = load(memory, a + column), load(memory, a + plane + column)
+                r, s = load(memory, b + column), load(memory, b + plane + column)
+                re = multiply_add(p, r, multiply_add(q, s, re))
+                im = multiply_add(q, r, multiply_add(multiply(splat(-1.0), p), s, im))
+            if other == row:
+                z = multiply_add(splat((states - 1) / 2 - row), im, z)
+                continue
+            lower = row if row > other else other
+            half = square_root(lower * (states - lower)) / 2
+            x = multiply_add(splat(half), im, x)
+            y = multiply_add(splat(half * (other - row)), re, y)
+    store(memory, out, x)
+    store(memory, out + 1, y)
+    store(memory, out + 2, z)
+
+
 def make() -> Callable[..., int]:
     """Return the kernel; one compilation serves every size, spin and order."""
     return propagate
@@ -172,25 +211,29 @@ def propagate(
     rotations: Doubles,
     starts: Integers,
     variant_count: int,
+    sides: int,
+    seed: Doubles,
 ) -> int:
-    """Write the split product; return 0 if some step is too large.
+    """Write the split product, or with 2 `sides` its moments; return 0 if a step is too large.
 
-    `memory` holds X, five matrices for its series, two for the product so far, a factor for each
-    share, one rotation, and the coefficients. A row of `spins` is the spin's number of states,
+    `memory` holds X, five matrices for its series, two for each side's product so far, a factor for
+    each share, one rotation, and the coefficients. A row of `spins` is the spin's number of states,
     where its `fibres` begin, and their number. `starts[spin, step, variant]` is where its stages
-    lie in `rotations`.
-    `share_of` is -1 for a stage in which the rest does not act.
+    lie in `rotations`. `share_of[side, stage]` is -1 where the rest does not act. For moments, one
+    side starts from `seed`, and the other has the conjugate shares.
     """
     size = dimension + dimension % 2
     apart = 2 * size * (size + 1)
-    factors = 8 * apart
+    factors = 10 * apart
     rotation = factors + share_count * apart
     scratch = rotation + apart
     for first in range(0, batch, LANES):
         gather_members(memory, scratch, members, recipe[0], batch, first)
-        total, spare = 6 * apart, 7 * apart
-        _clear(memory, total, 2 * apart)
-        add_to_diagonal(memory, total, size, 1.0)
+        total, spare = 6 * apart, 8 * apart
+        _clear(memory, total, 4 * apart)
+        add_to_diagonal(memory, total + (sides - 1) * apart, size, 1.0)
+        if sides == 2:
+            gather_matrix(memory, total, size, seed, dimension, batch, first)
         for now in range(step_count):
             if rest_changes[now]:
                 assemble(memory, scratch, durations[now], times, now * time_count, recipe, values)
@@ -207,6 +250,16 @@ def propagate(
             for stage in range(stage_count):
                 for spin in range(spin_count if stage else 0):
                     states = spins[3 * spin]
+                    begin, length = spins[3 * spin + 1], spins[3 * spin + 2]
+                    if sides == 2:
+                        _moments(memory, size, total, rotation, states, fibres, begin, length)
+                        for lane in range(LANES if first + LANES <= batch else batch - first):
+                            place = variant[first + lane] * step_count + now
+                            place = 3 * (
+                                (place * (stage_count - 1) + stage - 1) * spin_count + spin
+                            )
+                            for axis in range(3):
+                                out[place + axis] += memory[(rotation + axis) * LANES + lane]
                     count = 2 * states * states
                     table = (spin * step_count + now) * variant_count
                     if variant_count == 1:
@@ -217,18 +270,28 @@ def propagate(
                         start = starts[table + variant[member]] + (stage - 1) * count
                         for index in range(count):
                             memory[(rotation + index) * LANES + lane] = rotations[start + index]
-                    begin, length = spins[3 * spin + 1], spins[3 * spin + 2]
-                    _rotate(memory, size, total, spare, rotation, states, fibres, begin, length)
+                    for side in range(sides):
+                        source, target = total + side * apart, spare + side * apart
+                        _rotate(
+                            memory, size, source, target, rotation, states, fibres, begin, length
+                        )
                     total, spare = spare, total
-                factor = factors + share_of[stage] * apart
+                for side in range(sides if share_of[stage] >= 0 else 0):
+                    factor = factors + share_of[side * stage_count + stage] * apart
+                    source = total + side * apart
+                    if not is_diagonal:
+                        product(memory, factor, source, spare + side * apart, size, 2, GENERAL)
+                    for row in range(dimension if is_diagonal else 0):
+                        turn = factor + 2 * row
+                        scale_row(
+                            memory,
+                            source + row * (size + 1),
+                            size,
+                            load(memory, turn),
+                            load(memory, turn + 1),
+                        )
                 if share_of[stage] >= 0 and not is_diagonal:
-                    product(memory, factor, total, spare, size, 2, GENERAL)
                     total, spare = spare, total
-                for row in range(dimension if share_of[stage] >= 0 and is_diagonal else 0):
-                    cosine, sine = (
-                        load(memory, factor + 2 * row),
-                        load(memory, factor + 2 * row + 1),
-                    )
-                    scale_row(memory, total + row * (size + 1), size, cosine, sine)
-        scatter(memory, total, size, out, dimension, batch, first)
+        if sides == 1:
+            scatter(memory, total, size, out, dimension, batch, first)
     return 1

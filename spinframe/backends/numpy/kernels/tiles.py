@@ -119,6 +119,7 @@ def product(
                 _real_narrow(memory, left, right, out, size, row, column, mode)
             row += _REAL_ROWS
         else:
-            # Real products are all symmetric, so the last two rows hold just one small tile.
-            _real_small(memory, left, right, out, size, row, column, mode)
+            while column < size:
+                _real_small(memory, left, right, out, size, row, column, mode)
+                column += 2
             row += 2

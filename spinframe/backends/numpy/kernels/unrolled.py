@@ -181,3 +181,36 @@ def complex_product(typing: Any, size: Any, memory: Any, left: Any, right: Any, 
             emitter.store(builder.add(arguments[4], loop.index), result)
 
     return types.void(size, memory, *[types.intp] * 3), emit
+
+
+@intrinsic(prefer_literal=True)
+def add_commutator(
+    typing: Any,
+    size: Any,
+    planes: Any,
+    memory: Any,
+    weight: Any,
+    scale: Any,
+    a: Any,
+    v: Any,
+    out: Any,
+) -> Any:
+    """Set out = weight·a - i·scale·[X, v] for the X at 0. Only upper triangles are kept."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emitter = _Emitter(builder, arguments[2], size.literal_value, planes.literal_value)
+        half = independent_elements(emitter.size, 2)
+        first, second = (emit_splat(builder, number) for number in arguments[3:5])
+        x = emitter.hermitian(emitter.load(_INTEGER(0), emitter.half))
+        z = emitter.product(
+            x, emitter.hermitian(emitter.load(arguments[6], half)), emitter.whole, {}
+        )
+        result = {}
+        for (p, r, c), old in emitter.load(arguments[5], half).items():
+            turned = (
+                builder.fsub(z[0, c, r], z[0, r, c]) if p else builder.fadd(z[1, r, c], z[1, c, r])
+            )
+            result[p, r, c] = emitter.sum([(first, old), (second, turned)])
+        emitter.store(arguments[7], result)
+
+    return types.void(size, planes, memory, *[types.float64] * 2, *[types.intp] * 3), emit

@@ -114,3 +114,13 @@ def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
 def largest(typing: Any, vector: Any) -> Any:
     """Return the largest lane."""
     return types.float64(_VECTOR_TYPE), _code(emit_largest)
+
+
+@intrinsic
+def square_root(typing: Any, number: Any) -> Any:
+    """Return the root of one number, without a call into the C library."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [value.type]), [value])
+
+    return types.float64(types.float64), _code(emit)

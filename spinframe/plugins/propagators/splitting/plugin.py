@@ -8,7 +8,7 @@ import numpy as np
 
 import spinframe as sf
 from spinframe.plugins.propagators.splitting.accuracy import StepWatch
-from spinframe.plugins.propagators.splitting.rotations import spin_rotations
+from spinframe.plugins.propagators.splitting.rotations import mean_moment, spin_rotations
 from spinframe.plugins.propagators.splitting.schemes import SCHEMES
 
 _DEFAULT_ORDER = 4
@@ -46,24 +46,51 @@ class SplitPropagator(sf.Propagator):
         return not (has_rf and self._scheme.rest.imag.any())
 
     def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.MatrixEvolution:
-        if steps.is_pulse and self._order == 0:
-            steps = replace(steps, members=np.zeros_like(steps.members))
+        steps = self._as_played(steps)
         if steps.later_times is not None:
             self._met_three_point_rule = True
         if not steps.operators.drives or steps.later_times is not None:
             return sf.MatrixEvolution.by_blocks(steps, kernels)
         self._watch.look_at(steps)
-        turns = self._turns(steps)
 
         def split(states: sf.Array, block: sf.Steps) -> sf.Array:
-            rotations = [
-                sf.SpinRotation(self._fibres(states, spin), *turn)
-                for drive, turn in zip(steps.operators.drives, turns, strict=True)
-                for spin in drive.spins
-            ]
-            return kernels.split_product(block, self._scheme.rest, rotations)
+            return kernels.split_product(block, self._scheme.rest, self._rotations(steps, states))
 
         return sf.MatrixEvolution.by_blocks(steps, kernels, split)
+
+    def gradient(self, steps: sf.Steps, seed: sf.Array, kernels: sf.Kernels) -> sf.Array:
+        steps = self._as_played(steps)
+        drives = [n for n, drive in enumerate(steps.operators.drives) for _ in drive.spins]
+        total = 0 * steps.rf
+        for states, block in steps.blocks() if drives else ():
+            part = seed[:, states[:, None], states]
+            if steps.later_times is not None:
+                total += kernels.exponential_gradient(block, part)
+                continue
+            rotations = self._rotations(steps, states)
+            moments = kernels.split_moments(block, self._scheme.rest, rotations, part)
+            lengths = np.outer(steps.durations, self._scheme.pulse)
+            for spin, drive in enumerate(drives):
+                angles = steps.rf[:, :, drive, None] * lengths
+                total[:, :, drive] += np.sum(
+                    lengths * mean_moment(moments[..., spin, :], angles), 2
+                )
+        return total
+
+    def _as_played(self, steps: sf.Steps) -> sf.Steps:
+        if steps.is_pulse and self._order == 0:
+            return replace(steps, members=np.zeros_like(steps.members))
+        return steps
+
+    def _rotations(self, steps: sf.Steps, states: sf.Array) -> list[sf.SpinRotation]:
+        key = "turns", self._order
+        if key not in steps.shared:
+            steps.shared[key] = self._turns(steps)
+        return [
+            sf.SpinRotation(self._fibres(states, spin), *turn)
+            for drive, turn in zip(steps.operators.drives, steps.shared[key], strict=True)
+            for spin in drive.spins
+        ]
 
     def finish(self, rf_seconds: float) -> None:
         self._watch.report(rf_seconds)

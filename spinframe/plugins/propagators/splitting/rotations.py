@@ -23,6 +23,15 @@ def spin_rotations(angles: sf.Array, size: int) -> sf.Array:
     return np.sum(weights * terms, axis=-1)
 
 
+def mean_moment(moments: sf.Array, angles: sf.Array) -> sf.Array:
+    """Return x + iy of vectors [..., 3], averaged while they turn about the angles x + iy."""
+    size = np.abs(angles)
+    axis = np.exp(1j * np.angle(angles))
+    local = (moments[..., 0] + 1j * moments[..., 1]) * axis.conj()
+    mean_cosine, mean_sine = np.sinc(size / np.pi), size / 2 * np.sinc(size / (2 * np.pi)) ** 2
+    return axis * (local.real + 1j * (local.imag * mean_cosine - moments[..., 2] * mean_sine))
+
+
 @cache
 def _terms(size: int) -> tuple[sf.Array, ...]:
     """Return the weights and the powers of α, β and -β*, each indexed [row, column, term]."""

@@ -1,0 +1,1 @@
+"""Optimal control: from targets and their gradients to optimised shapes."""

@@ -1,0 +1,110 @@
+"""The target of an experiment and its gradient, as functions of some of its shapes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from spinframe.engine.controls import Controls
+from spinframe.engine.recording import first_events
+from spinframe.engine.run import Run
+from spinframe.engine.simulate import compute
+from spinframe.errors import InputError
+from spinframe.model import events
+from spinframe.model.arrays import Array
+from spinframe.model.experiment import Experiment
+from spinframe.model.shape import Shape
+
+
+class Objective:
+    """Φ, averaged over the ensemble and summed over the pairs of operators.
+
+    A sequence that names no target gets a state target, or an overlap target if its detect
+    operator is not Hermitian. `best` is the largest Φ that any unitary evolution could give.
+    """
+
+    def __init__(
+        self, experiment: Experiment, shapes: Shape | Iterable[Shape] | None, **resources: Any
+    ) -> None:
+        # A target is real, so the sign of frequencies need not be settled.
+        experiment = experiment.replace(conjugate=False)
+        played = first_events(experiment)
+        present = {
+            id(shape): shape
+            for event in played
+            for _, shape in (event.shapes if isinstance(event, events.ShapedPulse) else ())
+        }
+        given = present.values() if shapes is None else shapes
+        self.shapes = (given,) if isinstance(given, Shape) else tuple(given)
+        if not self.shapes or not all(id(shape) in present for shape in self.shapes):
+            raise InputError("the shapes to vary must be the very ones that the sequence plays")
+        if len(set(map(id, self.shapes))) < len(self.shapes):
+            raise InputError("a shape to vary is given twice")
+        target = next((event for event in played if isinstance(event, events.Target)), None)
+        if target is None:
+            detect = [experiment.system.matrix(operator) for operator in experiment.detect]
+            is_hermitian = all(np.allclose(matrix, matrix.conj().T) for matrix in detect)
+            target = events.Target("state" if is_hermitian else "overlap")
+            experiment = experiment.replace(sequence=_followed_by(experiment.sequence, target))
+        self.experiment = experiment
+        self.best = _best_possible(experiment, target.kind)
+        self._resources = resources
+
+    def value(self, shapes: Sequence[Shape]) -> float:
+        """Return Φ with these shapes."""
+        controls = Controls(self.shapes, tuple(shapes))
+        return float(compute(self.experiment, controls=controls, **self._resources).targets.sum())
+
+    def value_and_gradient(self, shapes: Sequence[Shape]) -> tuple[float, Array]:
+        """Return Φ, and dΦ/dx + i dΦ/dy per Hz for the elements of all shapes."""
+        controls = Controls(self.shapes, tuple(shapes), is_differentiated=True)
+        outcome = compute(self.experiment, controls=controls, **self._resources)
+        return float(outcome.targets.sum()), outcome.gradient.sum(axis=0)
+
+    def experiment_with(self, shapes: Sequence[Shape]) -> Experiment:
+        """Return the experiment, target included, with these shapes in its sequence."""
+        controls, played = Controls(self.shapes, tuple(shapes)), self.experiment.sequence
+        if not callable(played):
+            return self.experiment.replace(sequence=map(controls.applied_to, played))
+
+        def with_shapes(run: Run) -> Any:
+            run._substitutions.insert(0, controls)
+            return played(run)
+
+        return self.experiment.replace(sequence=with_shapes)
+
+
+def gradient(
+    experiment: Experiment, shapes: Shape | Iterable[Shape] | None = None, **resources: Any
+) -> tuple[float, list[Array]]:
+    """Return the target Φ of an experiment, and for each shape dΦ/dx + i dΦ/dy per Hz.
+
+    The derivative is exact, and is by the programmed values, before all distortions. `shapes` are
+    by default all that the sequence plays. `resources` are those of `simulate`.
+    """
+    objective = Objective(experiment, shapes, **resources)
+    value, by_element = objective.value_and_gradient(objective.shapes)
+    return value, np.split(by_element, np.cumsum([len(shape) for shape in objective.shapes])[:-1])
+
+
+def _followed_by(played: Any, target: events.Event) -> Any:
+    if not callable(played):
+        return [played, target]
+    return lambda run: [played(run) or (), target]
+
+
+def _best_possible(experiment: Experiment, kind: str) -> float:
+    system, sample = experiment.system, experiment.sample
+    weight = sample.orientations.weights.sum()
+    weight *= sample.distribution.weights.sum() if sample.distribution else 1
+    weight *= np.prod([np.sum(distortion.weights) for distortion in experiment.distortions])
+    if kind == "propagator":
+        return weight * experiment.signal_count * system.dimension**2
+    starts, detects = (
+        np.array([system.matrix(each) for each in operators])
+        for operators in (experiment.start, experiment.detect)
+    )
+    is_hermitian = all(np.allclose(each, each.conj().mT) for each in (starts, detects))
+    spectrum = np.linalg.eigvalsh if kind == "state" and is_hermitian else np.linalg.svdvals
+    bounds = (spectrum(starts) * spectrum(detects)).sum(axis=1)
+    return float(weight * np.sum(bounds if kind == "state" else bounds**2))

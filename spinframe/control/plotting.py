@@ -1,0 +1,98 @@
+"""The picture of an optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from spinframe.control.objective import Objective
+from spinframe.engine.recording import first_events
+from spinframe.files import PathLike
+from spinframe.model import events
+from spinframe.model.arrays import Array
+from spinframe.model.interactions import Ppm
+from spinframe.model.plotting import save_figure
+from spinframe.model.sample import Distribution
+from spinframe.model.shape import Shape
+from spinframe.model.system import split_value_name
+
+if TYPE_CHECKING:
+    from spinframe.control.optimise import Optimum
+
+
+def plot_optimum(
+    optimum: Optimum, path: PathLike | None, profile: tuple[str, Iterable[float]] | None
+) -> Figure:
+    """Draw amplitude, phase, history and profile."""
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    (amplitudes, history), (phases, profiles) = figure.subplots(2, 2)
+    played = [e for e in first_events(optimum.experiment) if isinstance(e, events.ShapedPulse)]
+    for shape in optimum.shapes:
+        channel, event = next((c, e) for e in played for c, each in e.shapes if each is shape)
+        edges = np.linspace(0, event.microseconds / 1e6, len(shape) + 1)
+        amplitudes.stairs(shape.amplitude, edges, baseline=None, label=channel)
+        phases.stairs(shape.phase, edges, baseline=None)
+    amplitudes.set(ylabel="Amplitude", ylim=(0, 1.25 * amplitudes.get_ylim()[1]))
+    amplitudes.yaxis.set_major_formatter(EngFormatter("Hz"))
+    amplitudes.legend(frameon=False, ncols=4, loc="upper right")
+    phases.set(xlabel="Time", ylabel="Phase (degrees)", yticks=range(-180, 181, 90))
+    for axes in (amplitudes, phases):
+        axes.xaxis.set_major_formatter(EngFormatter("s"))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    history.plot(optimum.history)
+    history.set(xlabel="Iteration", ylabel="Fidelity", title=f"Fidelity {optimum.fidelity:.5f}")
+    _draw_profile(profiles, optimum, profile)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[float]] | None) -> None:
+    objective = Objective(optimum.experiment, optimum.shapes)
+    rows = objective.experiment.sample.distribution
+    names = [name for name in rows.columns if split_value_name(name)] if rows else []
+    name, values = profile or ("rf scale", np.linspace(0.5, 1.5, 41))
+    if profile is None and rows and names:
+        name = names[0]
+        values = [v.value if isinstance(v, Ppm) else v for v in rows.columns[name]]
+    points = np.array(list(values), dtype=float)
+
+    def fidelities(shapes: tuple[Shape, ...]) -> Array:
+        if name == "rf scale":
+            scaled = ([Shape(s.amplitude * scale, s.phase) for s in shapes] for scale in points)
+            return np.array([objective.value(each) for each in scaled]) / objective.best
+        singles = (
+            _alone(optimum, name, index, value, profile is None)
+            for index, value in enumerate(points)
+        )
+        return np.array([single.value(shapes) / single.best for single in singles])
+
+    order = np.argsort(points)
+    axes.plot(points[order], fidelities(optimum.start_shapes)[order], color="0.6", label="start")
+    axes.plot(points[order], fidelities(optimum.shapes)[order], label="optimised")
+    axes.set(xlabel=name, ylabel="Fidelity")
+    if np.abs(points).max() >= 1e3:
+        axes.xaxis.set_major_formatter(EngFormatter())
+    axes.legend(frameon=False)
+
+
+def _alone(optimum: Optimum, name: str, index: int, value: float, is_row: bool) -> Objective:
+    """Return the objective for one row of the distribution, or with one value in place of it."""
+    experiment = optimum.experiment
+    rows = experiment.sample.distribution
+    if is_row and rows:
+        # Other rows keep their places, since a propagator target may go by the row.
+        rows = Distribution(rows.columns, np.arange(len(rows)) == index)
+    else:
+        experiment = experiment.with_values({name: value})
+        if rows:
+            others = {key: column for key, column in rows.columns.items() if key != name}
+            rows = Distribution(others, rows.weights) if others else None
+    sample = experiment.sample._changed(distribution=rows)
+    return Objective(experiment.replace(sample=sample), optimum.shapes)

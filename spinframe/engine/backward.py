@@ -1,0 +1,143 @@
+"""The gradient of a target: the tape run backwards, and then through the distortions.
+
+The cotangent G of a matrix M is defined by dΦ = Re Tr(G† dM).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spinframe.contracts.backend import Kernels
+from spinframe.engine.graph import Leaf
+from spinframe.engine.instructions import Advance, Mask, NewStart, Project, Restart, Target
+from spinframe.engine.machine import Machine
+from spinframe.engine.setup import Setup
+from spinframe.engine.stretches import Stretch, carrier_turns
+from spinframe.engine.tape import Compose, Invert, Operation, Rotate
+from spinframe.model import events
+from spinframe.model.arrays import Array
+
+
+def gradient(setup: Setup, tape: Sequence[Operation], machine: Machine, kernels: Kernels) -> Array:
+    """Return [signal, element] for a machine that has run the tape and kept everything."""
+    varies: set[int] = set()
+    for place, (action, inputs) in enumerate(tape):
+        is_controlled = isinstance(action, Leaf) and any(s.source for s in action.stretches)
+        if is_controlled or not varies.isdisjoint(inputs):
+            varies.add(place)
+    result = np.zeros((setup.experiment.signal_count, setup.controls.size), dtype=complex)
+    for signal, row in enumerate(result if machine.score else ()):
+        sweep = _Sweep(setup, machine, kernels, varies, signal)
+        for place in reversed(range(len(tape))):
+            sweep.undo(tape[place], place)
+        for event, by_felt in sweep.by_felt_rf.items():
+            by_programmed = setup.pulled_back(event, by_felt)
+            for channel, first in event.controls:
+                column = by_programmed[:, setup.experiment.system.channels.index(channel)]
+                row[first : first + len(column)] += column
+    return result
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+class _Sweep:
+    """The cotangents of one signal."""
+
+    def __init__(
+        self, setup: Setup, machine: Machine, kernels: Kernels, varies: set[int], signal: int
+    ) -> None:
+        self._setup, self._machine, self._kernels = setup, machine, kernels
+        self._varies = varies
+        self._signal = signal
+        self._start_index = min(signal, len(setup.start) - 1)
+        self._of_results: dict[int, Array] = {}
+        self._of_state: Array | None = None
+        self._of_start: Array | None = None
+        # Indexed [variant, element, channel], as `Setup.felt_rf` is.
+        self.by_felt_rf: dict[events.ShapedPulse, Array] = {}
+
+    def undo(self, operation: Operation, place: int) -> None:
+        """Pass the cotangent of an operation's result on to its inputs."""
+        action, inputs = operation
+        multiply, cotangent = self._kernels.multiply, self._of_results.pop(place, None)
+        if cotangent is None:
+            self._undo_on_states(operation, place)
+        elif isinstance(action, Compose):
+            if inputs[0] in self._varies:
+                self._add(inputs[0], multiply(_adjoint(self._matrix(inputs[1])), cotangent))
+            if inputs[1] in self._varies:
+                self._add(inputs[1], multiply(cotangent, _adjoint(self._matrix(inputs[0]))))
+        elif isinstance(action, Invert):
+            self._add(inputs[0], _adjoint(cotangent))
+        elif isinstance(action, Rotate):
+            self._add(inputs[0], cotangent[self._machine.rotated_members(-action.shift)])
+        elif isinstance(action, Leaf):
+            seed = multiply(_adjoint(cotangent), self._matrix(place))
+            by_step = self._setup.propagator.gradient(
+                self._machine.steps(action), seed, self._kernels
+            )
+            first = 0
+            for stretch in action.stretches:
+                self._collect(stretch, action, by_step[:, first : first + stretch.step_count])
+                first += stretch.step_count
+
+    def _undo_on_states(self, operation: Operation, place: int) -> None:
+        (action, inputs), xp, state = operation, self._kernels.xp, self._of_state
+        if isinstance(action, Target):
+            assert self._machine.score is not None
+            _, slopes, operators = self._machine.score
+            seed = slopes[min(self._signal, len(slopes) - 1), :, None, None]
+            seed = seed * operators[min(self._signal, len(operators) - 1)]
+            if action.kind != "propagator":
+                self._of_state = seed
+            elif inputs[0] in self._varies:
+                self._add(inputs[0], seed)
+        elif isinstance(action, NewStart) and self._start_index == 0:
+            if action.matrix is None and self._of_start is not None:
+                self._of_state = self._of_start if state is None else state + self._of_start
+            self._of_start = None
+        elif state is None:
+            return
+        elif isinstance(action, Restart):
+            self._of_start = state if self._of_start is None else state + self._of_start
+            self._of_state = None
+        elif isinstance(action, Mask):
+            self._of_state = state * xp.asarray(action.kept)
+        elif isinstance(action, Project):
+            matrix = xp.asarray(action.matrix)
+            self._of_state = matrix * (matrix.conj() * state).sum(axis=(1, 2), keepdims=True)
+        elif isinstance(action, Advance):
+            multiply, matrix = self._kernels.multiply, self._matrix(inputs[0])
+            before = self._machine.states_before[place][self._start_index]
+            if inputs[0] in self._varies:
+                first = multiply(state, multiply(matrix, _adjoint(before)))
+                self._add(inputs[0], first + multiply(_adjoint(state), multiply(matrix, before)))
+            self._of_state = self._kernels.sandwich(_adjoint(matrix), state)
+
+    def _matrix(self, place: int) -> Array:
+        return self._machine.results[place].matrix()
+
+    def _add(self, place: int, cotangent: Array) -> None:
+        earlier = self._of_results.get(place)
+        self._of_results[place] = cotangent if earlier is None else earlier + cotangent
+
+    def _collect(self, stretch: Stretch, leaf: Leaf, by_step: Array) -> None:
+        """Add the gradient by the field of each step, per rad/s, to that of its element."""
+        if stretch.source is None:
+            return
+        event, first, count = stretch.source
+        by_step = by_step.copy()
+        for place, turns in carrier_turns(stretch):
+            by_step[:, :, place] = 2 * by_step[:, :, place].real * turns.conj()
+        variants, elements, channels = stretch.rf.shape
+        by_element = by_step.reshape(variants, elements, stretch.steps_per_element, channels).sum(2)
+        element = event.microseconds / count / 1e6
+        step = stretch.step / 1e6 if self._setup.experiment.sample.is_spinning else element
+        unit = {"hertz": 1 / (2 * np.pi), "element": element, "step": step}[
+            self._setup.controls.per
+        ]
+        shape = variants, count, len(self._setup.experiment.system.channels)
+        total = self.by_felt_rf.setdefault(event, np.zeros(shape, dtype=complex))
+        total[:, first : first + elements, list(leaf.kind.channels)] += by_element / unit
