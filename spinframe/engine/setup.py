@@ -147,6 +147,8 @@ class Setup:
 
     def pulled_back(self, event: events.ShapedPulse, gradient: Array) -> Array:
         """Return the gradient by `programmed_rf`, from the one by `felt_rf`."""
+        if not self.experiment.distortions:
+            return gradient[0]
         stages = zip(self.experiment.distortions, self._distorted(event), strict=False)
         for distortion, waveform in reversed(list(stages)):
             by_variant = gradient.reshape(len(waveform.values), -1, *gradient.shape[1:])

@@ -67,6 +67,9 @@ def search_line(
         if high.value <= best.value:
             break
         low, best = best, high
+        # Against a limit the value creeps up for ever.
+        if best.value - low.value < 0.01 * (best.value - start.value):
+            break
     if high is None or high is best:
         return best
     left, right = best.step - low.step, high.step - best.step

@@ -22,11 +22,8 @@ def conjugate_gradient(problem: sf.Problem) -> str:
                 return "no better point was found"
             direction = gradient
             continue
-        gain, point, distance = (
-            better.value - point.value,
-            better,
-            better.step * abs(direction).max(),
-        )
+        gain, distance = better.value - point.value, abs(better.x - point.x).max()
+        point = better
         if not problem.report(point.x, point.value):
             return ""
         if gain <= problem.tolerance:

@@ -31,9 +31,9 @@ from spinframe.backends.numpy.kernels.vectors import (
 from spinframe.backends.numpy.series import economised
 
 _MOST_PAIRS, _MOST_PARTS = 9, 256
-# By pairs of terms, the largest ‖L‖ at which the polynomial's error stays near 1e-12.
+# By pairs of terms, the largest ‖L‖ at which the polynomial's error stays near 1e-11.
 _REACH = np.array(
-    [2 * (1e-13 * math.factorial(2 * n + 3)) ** (1 / (2 * n + 2)) for n in range(_MOST_PAIRS + 1)]
+    [2 * (1e-12 * math.factorial(2 * n + 3)) ** (1 / (2 * n + 2)) for n in range(_MOST_PAIRS + 1)]
 )
 _SQUARED_REACH = _REACH**2
 _COEFFICIENTS = np.zeros((_MOST_PAIRS + 1, 2 * _MOST_PAIRS + 2))
