@@ -67,7 +67,7 @@ class CompiledKernels(ArrayKernels):
         )
         out = np.zeros(steps.rf.shape, dtype=complex)
         if not kernel("gradient", *sizes)(
-            *self._sparse_arguments(steps, schedule, out, 4),
+            *self._sparse_arguments(steps, schedule, out),
             np.ascontiguousarray((seed - seed.conj().mT) / 2j),
             len(steps.operators.drives),
             *self._of_operators(steps, "raising", lambda: tables.raising_places(steps.operators)),
@@ -141,17 +141,17 @@ class CompiledKernels(ArrayKernels):
         return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *rest)
 
     def _any_size(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
-        return kernel("lanes")(*self._sparse_arguments(steps, schedule, out, 12))
+        return kernel("lanes")(*self._sparse_arguments(steps, schedule, out))
 
     def _sparse_arguments(
-        self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array, matrices: int
+        self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array
     ) -> tuple[Any, ...]:
         planes, drives = schedule.planes, len(steps.operators.drives)
         recipe, values = self._of_operators(
             steps, ("sparse", planes), lambda: tables.sparse_recipe(steps, planes, drives)
         )
         return (
-            *_batch(steps, out, matrices, 4 * series.MOST_POWERS + int(recipe[:3].sum())),
+            *_batch(steps, out, 12, 4 * series.MOST_POWERS + int(recipe[:3].sum())),
             *(steps.dimension, planes, *_timing(steps)),
             *_kept(steps.shared, (steps.operators, "fields"), lambda: schedule.fields(steps)),
             *(recipe, values, *schedule[2:]),

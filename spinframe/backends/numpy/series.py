@@ -20,7 +20,7 @@ REACH = np.array([0.0, 0.0, 0.25, 0.95, 2.0])
 MOST_HALVINGS = 10
 
 
-def economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
+def _economised(first_factorial: int, degree: int, reach: float) -> sf.Array:
     """Return the series Σ (-y)^n / (2n + first_factorial)!, cut to be best on 0 ≤ y ≤ reach².
 
     Each term beyond `degree` is replaced by the lower terms of its Chebyshev polynomial. The
@@ -42,7 +42,7 @@ def _all_coefficients() -> sf.Array:
     table = np.zeros((MOST_POWERS + 1, 2, 2 * MOST_POWERS + 1))
     for powers in range(FEWEST_POWERS, MOST_POWERS + 1):
         for is_sine in (0, 1):
-            table[powers, is_sine, : 2 * powers + 1] = economised(
+            table[powers, is_sine, : 2 * powers + 1] = _economised(
                 is_sine, 2 * powers, REACH[powers]
             )
     return table

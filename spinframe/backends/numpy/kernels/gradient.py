@@ -1,7 +1,7 @@
 """The exact gradient: a Hermitian matrix A is carried through the steps, and averaged over each.
 
-With L(A) = -i[X, A], the mean of A over a step is (exp(L) - 1)/L applied to A, a polynomial here,
-and A after the step is A + L(mean). So nothing of the forward sweep has to be stored.
+With L(A) = -i[X, A], the k-th derivative of A within a step is L^k(A). Its mean follows from m such
+derivatives at both ends, by Hermite's rule of order 2m. Nothing of the forward sweep is stored.
 """
 
 import math
@@ -11,7 +11,9 @@ import numpy as np
 
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
+from spinframe.backends.numpy.kernels.lanes import exponential
 from spinframe.backends.numpy.kernels.matrices import (
+    add,
     assemble,
     gather_fields,
     gather_matrix,
@@ -19,7 +21,12 @@ from spinframe.backends.numpy.kernels.matrices import (
     sum_of_squares,
 )
 from spinframe.backends.numpy.kernels.tiles import GENERAL, HERMITIAN, product
-from spinframe.backends.numpy.kernels.unrolled import add_commutator
+from spinframe.backends.numpy.kernels.unrolled import (
+    add_commutator,
+    complex_product,
+    exponential_at_zero,
+    sandwich,
+)
 from spinframe.backends.numpy.kernels.vectors import (
     load,
     multiply,
@@ -28,45 +35,75 @@ from spinframe.backends.numpy.kernels.vectors import (
     square_root,
     store,
 )
-from spinframe.backends.numpy.series import economised
+from spinframe.backends.numpy.series import MOST_POWERS
 
-_MOST_PAIRS, _MOST_PARTS = 9, 256
-# By pairs of terms, the largest ‖L‖ at which the polynomial's error stays near 1e-11.
-_REACH = np.array(
-    [2 * (1e-12 * math.factorial(2 * n + 3)) ** (1 / (2 * n + 2)) for n in range(_MOST_PAIRS + 1)]
+_MOST_TERMS, _MOST_PARTS = 12, 256
+_TOLERANCE = 1e-10
+
+
+def _weight(terms: int, k: int) -> float:
+    return math.comb(terms, k + 1) / math.perm(2 * terms, k + 1)
+
+
+def _squared_reach(terms: int) -> float:
+    """Return the square of the largest ‖L‖ at which the rule keeps the tolerance."""
+    return (_TOLERANCE * math.factorial(2 * terms + 1) * math.comb(2 * terms, terms)) ** (1 / terms)
+
+
+_SQUARED_REACH = np.array([0.0, *map(_squared_reach, range(1, _MOST_TERMS + 1))])
+_WEIGHTS = np.array(
+    [[_weight(m, k) if k < m else 0.0 for k in range(_MOST_TERMS)] for m in range(_MOST_TERMS + 1)]
 )
-_SQUARED_REACH = _REACH**2
-_COEFFICIENTS = np.zeros((_MOST_PAIRS + 1, 2 * _MOST_PAIRS + 2))
-for _pairs in range(1, _MOST_PAIRS + 1):
-    for _is_odd in (0, 1):
-        _series = economised(1 + _is_odd, _pairs, _REACH[_pairs]) * (-1.0) ** np.arange(_pairs + 1)
-        _COEFFICIENTS[_pairs, _is_odd : 2 * _pairs + 2 : 2] = _series
 
 
 @part
 def _add_commutator(
-    memory: Doubles, size: int, planes: int, weight: float, scale: float, a: int, v: int, out: int
+    memory: Doubles,
+    size: int,
+    planes: int,
+    first: float,
+    second: float,
+    a: int,
+    b: int,
+    v: int,
+    is_first: int,
 ) -> None:
-    """Set out = weight·a + scale·L(v), with the matrix at 1 as scratch. `out` may be `a` or `v`."""
+    """Set v = first·a + second·b + L(v), without the last if `is_first`. Matrix 1 is scratch."""
     plane = size * (size + 1)
-    z = 2 * plane
-    product(memory, 0, v, z, size, planes, GENERAL)
-    if planes == 1:
+    z, scale = 2 * plane, splat(0.0 if is_first else 1.0)
+    if not is_first:
+        product(memory, 0, v, z, size, planes, GENERAL)
+    if not is_first and planes == 1:
         product(memory, 0, v + plane, z + plane, size, 1, GENERAL)
     for row in range(size):
-        for column in range(size):
+        for column in range(row, size):
             here, there = row * (size + 1) + column, column * (size + 1) + row
             re = multiply_add(
                 splat(1.0), load(memory, z + plane + there), load(memory, z + plane + here)
             )
             im = multiply_add(splat(-1.0), load(memory, z + here), load(memory, z + there))
-            re, im = multiply(splat(scale), re), multiply(splat(scale), im)
-            store(memory, out + here, multiply_add(splat(weight), load(memory, a + here), re))
-            store(
-                memory,
-                out + plane + here,
-                multiply_add(splat(weight), load(memory, a + plane + here), im),
-            )
+            re = multiply_add(splat(first), load(memory, a + here), multiply(scale, re))
+            im = multiply_add(splat(first), load(memory, a + plane + here), multiply(scale, im))
+            re = multiply_add(splat(second), load(memory, b + here), re)
+            im = multiply_add(splat(second), load(memory, b + plane + here), im)
+            store(memory, v + there, re)
+            store(memory, v + plane + there, multiply(splat(-1.0), im))
+            store(memory, v + here, re)
+            store(memory, v + plane + here, im)
+
+
+@part
+def _move_on(memory: Doubles, size: int, step: int, a: int, out: int) -> None:
+    """Set out = step·a·step†. Matrices 2 and 3 are scratch."""
+    plane = size * (size + 1)
+    half, adjoint = 4 * plane, 6 * plane
+    product(memory, step, a, half, size, 2, GENERAL)
+    for row in range(size):
+        for column in range(size):
+            here, there = adjoint + row * (size + 1) + column, step + column * (size + 1) + row
+            store(memory, here, load(memory, there))
+            store(memory, here + plane, multiply(splat(-1.0), load(memory, there + plane)))
+    product(memory, half, adjoint, out, size, 2, HERMITIAN)
 
 
 @part
@@ -116,13 +153,13 @@ def make(fixed_size: int, fixed_planes: int) -> Callable[..., int]:
     ) -> int:
         """Add Tr(mean·F+) to out[variant, step, drive]; return 0 if some step is too large.
 
-        `memory` holds X, a scratch matrix, A, the mean, a trace, and the coefficients. `places`
+        `memory` is as for `lanes.propagate`, with A in place of the product so far. `places`
         has where the elements of each drive's F+ end in `raising`, and then their places.
         """
         size = dimension + dimension % 2
         plane = size * (size + 1)
-        a, mean, trace = 4 * plane, 6 * plane, 8 * plane
-        scratch, product_count, field_count = trace + 2, recipe[0], recipe[1]
+        a, later, mean, trace = 20 * plane, 22 * plane, 12 * plane, 24 * plane
+        scratch, product_count, field_count = trace + 4 * MOST_POWERS, recipe[0], recipe[1]
         for first in range(0, batch, LANES):
             gather_members(memory, scratch, members, product_count, batch, first)
             gather_matrix(memory, a, size, start, dimension, batch, first)
@@ -140,27 +177,47 @@ def make(fixed_size: int, fixed_planes: int) -> Callable[..., int]:
                 else:
                     product(memory, 0, 0, 2 * plane, size, planes, HERMITIAN)
                     spread = 4 * square_root(sum_of_squares(memory, 2 * plane, planes * plane))
-                parts, pairs = 1, 1
-                while not spread <= parts * parts * _SQUARED_REACH[_MOST_PAIRS]:
+                parts, terms = 1, 1
+                while not spread <= parts * parts * _SQUARED_REACH[_MOST_TERMS]:
                     parts += 1
                     if parts > _MOST_PARTS:
                         return 0
-                while spread > parts * parts * _SQUARED_REACH[pairs]:
-                    pairs += 1
+                while spread > parts * parts * _SQUARED_REACH[terms]:
+                    terms += 1
                 scale = 1.0 / parts
+                add(memory, 0, scale - 1, 0, 2 * plane if parts > 1 else 0)
+                step, spare = 16 * plane, 18 * plane
+                if is_unrolled:
+                    for _ in range(exponential_at_zero(fixed_size, fixed_planes, memory, step)):
+                        complex_product(fixed_size, memory, step, step, spare)
+                        step, spare = spare, step
+                elif exponential(memory, size, planes, step, spare) % 2:
+                    step = spare
                 for _ in range(parts):
-                    # Horner's rule; the pass after the last one moves A on.
-                    for power in range(2 * pairs, -2, -1):
-                        weight = _COEFFICIENTS[pairs, power] if power >= 0 else 1.0
-                        is_first = power == 2 * pairs
-                        factor = scale * _COEFFICIENTS[pairs, power + 1] if is_first else scale
-                        source, result = a if is_first else mean, mean if power >= 0 else a
+                    if is_unrolled:
+                        sandwich(fixed_size, memory, step, a, later)
+                    else:
+                        _move_on(memory, size, step, a, later)
+                    for k in range(terms - 1, -1, -1):
+                        weight, is_first = _WEIGHTS[terms, k], int(k == terms - 1)
+                        signed = -weight if k & 1 else weight
                         if is_unrolled:
                             add_commutator(
-                                fixed_size, fixed_planes, memory, weight, factor, a, source, result
+                                fixed_size,
+                                fixed_planes,
+                                memory,
+                                weight,
+                                signed,
+                                a,
+                                later,
+                                mean,
+                                is_first,
                             )
                         else:
-                            _add_commutator(memory, size, planes, weight, factor, a, source, result)
+                            _add_commutator(
+                                memory, size, planes, weight, signed, a, later, mean, is_first
+                            )
+                    a, later = later, a
                     begin = 0
                     for drive in range(drive_count):
                         re = im = splat(0.0)

@@ -56,7 +56,7 @@ def _combine(
 
 
 @part
-def _exponential(memory: Doubles, size: int, planes: int, step: int, spare: int) -> int:
+def exponential(memory: Doubles, size: int, planes: int, step: int, spare: int) -> int:
     """Exponentiate X into `step`, square it to and fro with `spare`, and return how often."""
     plane = size * (size + 1)
     apart = 2 * plane
@@ -131,7 +131,7 @@ def propagate(
                 memory, target, fields, field_count, field_stride, start, variant, batch, first
             )
             assemble(memory, scratch, durations[now], times, now * time_count, recipe, values)
-            halvings = _exponential(memory, size, planes, step, spare)
+            halvings = exponential(memory, size, planes, step, spare)
             if halvings > MOST_HALVINGS:
                 return 0
             if halvings % 2:

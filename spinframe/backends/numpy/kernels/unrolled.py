@@ -184,33 +184,70 @@ def complex_product(typing: Any, size: Any, memory: Any, left: Any, right: Any, 
 
 
 @intrinsic(prefer_literal=True)
+def exponential_at_zero(typing: Any, size: Any, planes: Any, memory: Any, out: Any) -> Any:
+    """Store exp(-iX/2^h) for the X at 0, and return the number of halvings h."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emitter = _Emitter(builder, arguments[2], size.literal_value, planes.literal_value)
+        return emitter.step(
+            emitter.hermitian(emitter.load(_INTEGER(0), emitter.half)), arguments[3]
+        )
+
+    return types.intp(size, planes, memory, types.intp), emit
+
+
+@intrinsic(prefer_literal=True)
+def sandwich(typing: Any, size: Any, memory: Any, outer: Any, inner: Any, out: Any) -> Any:
+    """Set out = outer·inner·outer†. Of these Hermitian matrices only upper triangles are kept."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emitter = _Emitter(builder, arguments[1], size.literal_value, 2)
+        left = emitter.load(arguments[2], emitter.whole)
+        middle = emitter.hermitian(emitter.load(arguments[3], emitter.half))
+        adjoint = {(p, c, r): builder.fneg(v) if p else v for (p, r, c), v in left.items()}
+        partial = emitter.product(left, middle, emitter.whole, {})
+        emitter.store(arguments[4], emitter.product(partial, adjoint, emitter.half, {}))
+
+    return types.void(size, memory, *[types.intp] * 3), emit
+
+
+@intrinsic(prefer_literal=True)
 def add_commutator(
     typing: Any,
     size: Any,
     planes: Any,
     memory: Any,
-    weight: Any,
-    scale: Any,
+    first: Any,
+    second: Any,
     a: Any,
+    b: Any,
     v: Any,
-    out: Any,
+    is_first: Any,
 ) -> Any:
-    """Set out = weight·a - i·scale·[X, v] for the X at 0. Only upper triangles are kept."""
+    """Set v = first·a + second·b - i[X, v] for the X at 0, without the last if `is_first`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emitter = _Emitter(builder, arguments[2], size.literal_value, planes.literal_value)
-        half = independent_elements(emitter.size, 2)
-        first, second = (emit_splat(builder, number) for number in arguments[3:5])
-        x = emitter.hermitian(emitter.load(_INTEGER(0), emitter.half))
-        z = emitter.product(
-            x, emitter.hermitian(emitter.load(arguments[6], half)), emitter.whole, {}
-        )
-        result = {}
-        for (p, r, c), old in emitter.load(arguments[5], half).items():
-            turned = (
-                builder.fsub(z[0, c, r], z[0, r, c]) if p else builder.fadd(z[1, r, c], z[1, c, r])
-            )
-            result[p, r, c] = emitter.sum([(first, old), (second, turned)])
-        emitter.store(arguments[7], result)
+        half, out = independent_elements(emitter.size, 2), arguments[7]
 
-    return types.void(size, planes, memory, *[types.float64] * 2, *[types.intp] * 3), emit
+        def ends() -> Matrix:
+            weights = [emit_splat(builder, number) for number in arguments[3:5]]
+            parts = [emitter.load(place, half) for place in arguments[5:7]]
+            return {c: emitter.sum(zip(weights, (m[c] for m in parts), strict=True)) for c in half}
+
+        with builder.if_else(builder.trunc(arguments[8], ir.IntType(1))) as (at_first, later):
+            with at_first:
+                emitter.store(out, ends())
+            with later:
+                x = emitter.hermitian(emitter.load(_INTEGER(0), emitter.half))
+                old = emitter.hermitian(emitter.load(out, half))
+                # -i·v, so that the commutator is a plain difference of two products.
+                turned = {
+                    (1 - p, r, c): e if p else builder.fneg(e) for (p, r, c), e in old.items()
+                }
+                negated = {cell: builder.fneg(element) for cell, element in turned.items()}
+                emitter.store(
+                    out, emitter.product(negated, x, half, emitter.product(x, turned, half, ends()))
+                )
+
+    return types.void(size, planes, memory, *[types.float64] * 2, *[types.intp] * 4), emit
