@@ -19,6 +19,7 @@ from spinframe.model.plotting import save_figure
 from spinframe.model.sample import Distribution
 from spinframe.model.shape import Shape
 from spinframe.model.system import split_value_name
+from spinframe.registry import registry
 
 if TYPE_CHECKING:
     from spinframe.control.optimise import Optimum
@@ -54,8 +55,7 @@ def plot_optimum(
 
 
 def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[float]] | None) -> None:
-    objective = Objective(optimum.experiment, optimum.shapes)
-    rows = objective.experiment.sample.distribution
+    rows = optimum.experiment.sample.distribution
     names = [name for name in rows.columns if split_value_name(name)] if rows else []
     name, values = profile or ("rf scale", np.linspace(0.5, 1.5, 41))
     if profile is None and rows and names:
@@ -63,14 +63,14 @@ def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[floa
         values = [v.value if isinstance(v, Ppm) else v for v in rows.columns[name]]
     points = np.array(list(values), dtype=float)
 
+    singles = [
+        _at_rf_scale(optimum, value)
+        if name == "rf scale"
+        else _alone(optimum, name, index, value, profile is None)
+        for index, value in enumerate(points)
+    ]
+
     def fidelities(shapes: tuple[Shape, ...]) -> Array:
-        if name == "rf scale":
-            scaled = ([Shape(s.amplitude * scale, s.phase) for s in shapes] for scale in points)
-            return np.array([objective.value(each) for each in scaled]) / objective.best
-        singles = (
-            _alone(optimum, name, index, value, profile is None)
-            for index, value in enumerate(points)
-        )
         return np.array([single.value(shapes) / single.best for single in singles])
 
     order = np.argsort(points)
@@ -80,6 +80,13 @@ def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[floa
     if np.abs(points).max() >= 1e3:
         axes.xaxis.set_major_formatter(EngFormatter())
     axes.legend(frameon=False)
+
+
+def _at_rf_scale(optimum: Optimum, scale: float) -> Objective:
+    """Return the objective with one rf scale in place of any rf profile or rf map."""
+    field = registry.find("distortions", "rf_profile", "distortion")([scale])
+    others = [each for each in optimum.experiment.distortions if each.describes != field.describes]
+    return Objective(optimum.experiment.replace(distortions=(*others, field)), optimum.shapes)
 
 
 def _alone(optimum: Optimum, name: str, index: int, value: float, is_row: bool) -> Objective:
