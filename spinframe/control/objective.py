@@ -99,7 +99,7 @@ def _best_possible(experiment: Experiment, kind: str) -> float:
     weight *= sample.distribution.weights.sum() if sample.distribution else 1
     weight *= np.prod([np.sum(distortion.weights) for distortion in experiment.distortions])
     if kind == "propagator":
-        return weight * experiment.signal_count * system.dimension**2
+        return float(weight * experiment.signal_count * system.dimension**2)
     starts, detects = (
         np.array([system.matrix(each) for each in operators])
         for operators in (experiment.start, experiment.detect)

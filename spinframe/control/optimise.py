@@ -47,7 +47,8 @@ class Optimum:
         """Draw amplitudes, phases, the history, and the fidelity against one value.
 
         `profile` is a value name and its values, such as `("shift_1_iso", offsets)`. By default it
-        is the first value that the sample averages over, or else the rf scale.
+        is the first value that the sample averages over, or else the rf scale, which then takes
+        the place of an rf profile or map.
         """
         from spinframe.control.plotting import plot_optimum
 
