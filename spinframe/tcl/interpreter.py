@@ -27,7 +27,10 @@ namespace eval ::spinframe {
     proc define {names} {
         foreach name $names {
             proc ::$name args "
-                lassign \[::spinframe::call [list $name] {*}\$args\] options value
+                if {\[catch {::spinframe::call [list $name] {*}\$args} answer\]} {
+                    set answer \[::spinframe::call spinframe::interrupted\]
+                }
+                lassign \$answer options value
                 return -options \$options \$value"
         }
     }
@@ -60,7 +63,7 @@ class Interpreter:
     def __init__(self, source: Source) -> None:
         self._tcl, self._tcl_error = _new_tcl()
         self.sources = Sources(source)
-        self._commands: dict[str, TclCommand] = {}
+        self._commands: dict[str, TclCommand] = {"spinframe::interrupted": _interrupted}
         # An exception that must end the script, whatever `catch` it runs into.
         self._fatal: BaseException | None = None
         self._depth = 0
@@ -212,6 +215,11 @@ class Interpreter:
             self._tcl.eval(code or "set ::spinframe::code {}")
         except self._tcl_error:
             return
+
+
+def _interrupted(interpreter: Interpreter) -> None:
+    """Raise again a Ctrl-C that came as a command began, before anything could catch it."""
+    raise KeyboardInterrupt
 
 
 def _new_tcl() -> tuple[Any, type[Exception]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import spinframe as sf
+from spinframe.tcl.interpreter import Interpreter
 
 TEMPLATE = """\
 spinsys {
@@ -180,3 +181,17 @@ def test_verbose_reports_every_part(run_script):
 def test_csapar_orders_its_values(run_script):
     printed = run_script("puts [csapar 7 7 7]; puts [csapar 10 30 20]; proc main {} {}")
     assert printed == ["7.0 0.0 0.0", "20.0 10.0 1.0"]
+
+
+def test_an_interrupt_on_the_way_into_a_command_cannot_be_caught(run_script, monkeypatch):
+    dispatch = Interpreter._dispatch
+
+    def interrupted_at_once(self, name, *words):
+        if name == "gamma":
+            raise KeyboardInterrupt
+        return dispatch(self, name, *words)
+
+    monkeypatch.setattr(Interpreter, "_dispatch", interrupted_at_once)
+    with pytest.raises(KeyboardInterrupt):
+        run_script(script(main="catch {gamma 1H}; close [open went-on w]"))
+    assert not Path("went-on").exists()
