@@ -1,5 +1,6 @@
 """The entry point: finds the subcommand, and turns errors into messages and a status."""
 
+import gc
 import os
 import sys
 import warnings
@@ -42,6 +43,9 @@ def main() -> NoReturn:
     """Run the command line and exit."""
     stop_promptly_on_interrupt()
     _show_warnings_plainly()
+    # A loop over fsimpson makes many short-lived objects; the default looks for cycles too often.
+    gc.freeze()
+    gc.set_threshold(10_000)
     try:
         status = spinframe.main(prog_name="spinframe", standalone_mode=False) or 0
     except click.ClickException as error:

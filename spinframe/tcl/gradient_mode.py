@@ -10,6 +10,7 @@ from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.tcl.script import RunningScript
+from spinframe.tcl.translation import Translator
 
 
 @dataclass
@@ -29,7 +30,7 @@ def controls_of(script: RunningScript, experiment: Experiment) -> Controls:
     if not mode.is_on:
         return Controls(is_gamma_free=is_gamma_free)
     shapes = tuple(script.shapes[handle] for handle in script.gradient_shapes)
-    level = script.number(script.array("par").get("oc_grad_level", "1"), "oc_grad_level")
+    level = script.state(Translator).parameters.get("oc_grad_level", 1)
     return Controls(shapes, shapes, True, "element" if level == 1 else "step", is_gamma_free)
 
 

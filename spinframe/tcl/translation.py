@@ -48,6 +48,11 @@ class Translator:
         self._arrays = ""
         self._read: tuple[Parameters, dict[str, str], str]
 
+    @property
+    def parameters(self) -> Parameters:
+        """The array `par` as the latest experiment had it."""
+        return self._read[0]
+
     def experiment(self, script: RunningScript, override_list: str) -> Experiment:
         """Return the experiment as the script now has it."""
         overrides = _overrides(script, override_list)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, MutableMapping
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -100,7 +99,11 @@ class CompiledKernels(ArrayKernels):
         """Return the product up to the end of each segment, indexed [segment, member, ...]."""
         size = segments.dimension
         each = self.exponential_product(segments).reshape(members, -1, size, size).swapaxes(0, 1)
-        return np.array(list(accumulate(each, lambda earlier, later: later @ earlier)))
+        # Each round doubles the number of segments that every product holds.
+        for round_number in range((len(each) - 1).bit_length()):
+            gap = 2**round_number
+            each[gap:] = each[gap:] @ each[:-gap]
+        return each
 
     def _gradient_in_segments(self, segments: sf.Steps, rest: sf.Steps, seed: sf.Array) -> sf.Array:
         products = self._running_products(segments, len(seed))

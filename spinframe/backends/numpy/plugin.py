@@ -6,7 +6,7 @@ import spinframe as sf
 from spinframe.backends.numpy.array import ArrayKernels
 
 # About what loading LLVM and the cached kernels takes.
-_SECONDS_TO_LOAD_KERNELS = 0.15
+_SECONDS_TO_LOAD_KERNELS = 0.08
 
 
 @sf.hookimpl

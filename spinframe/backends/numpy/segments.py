@@ -1,6 +1,5 @@
 """Filling the lanes with stretches of time, where there are few members and many steps."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,8 @@ def in_segments(steps: sf.Steps, lanes: int) -> tuple[sf.Steps, sf.Steps] | None
     segments, rest = steps.shared[key]
     members = np.repeat(steps.members, count, axis=1)
     variant = (count * steps.variant[:, None] + np.arange(count)).ravel()
-    return replace(steps, members=members, variant=variant, **segments), replace(steps, **rest)
+    batch = vars(steps) | segments | {"members": members, "variant": variant}
+    return sf.Steps(**batch), sf.Steps(**vars(steps) | rest)
 
 
 def _timing(steps: sf.Steps, count: int) -> tuple[dict[str, Any], dict[str, Any]] | None:

@@ -38,7 +38,7 @@ from spinframe.backends.numpy.kernels.vectors import (
 from spinframe.backends.numpy.series import MOST_POWERS
 
 _MOST_TERMS, _MOST_PARTS = 12, 256
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 
 
 def _weight(terms: int, k: int) -> float:
