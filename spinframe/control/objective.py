@@ -13,7 +13,7 @@ from spinframe.errors import InputError
 from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
-from spinframe.model.shape import Shape
+from spinframe.model.shape import Shape, boundaries
 
 
 class Objective:
@@ -84,7 +84,7 @@ def gradient(
     """
     objective = Objective(experiment, shapes, **resources)
     value, by_element = objective.value_and_gradient(objective.shapes)
-    return value, np.split(by_element, np.cumsum([len(shape) for shape in objective.shapes])[:-1])
+    return value, np.split(by_element, boundaries(objective.shapes))
 
 
 def _followed_by(played: Any, target: events.Event) -> Any:

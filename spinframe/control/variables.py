@@ -8,7 +8,7 @@ import numpy as np
 
 from spinframe.errors import InputError, finite
 from spinframe.model.arrays import Array
-from spinframe.model.shape import Shape
+from spinframe.model.shape import Shape, boundaries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Cartesian:
 
     def __init__(self, shapes: Sequence[Shape], limits: Sequence[Limits]) -> None:
         self._limits = limits
-        self._ends = np.cumsum([len(shape) for shape in shapes])[:-1]
+        self._ends = boundaries(shapes)
         self.start = self.project(np.concatenate([shape.values for shape in shapes]).view(float))
         bound = min((each.rms or each.max or math.inf) for each in limits)
         # A start that is all but zero says nothing of how large the amplitudes will be.
@@ -69,7 +69,7 @@ class Phases(Cartesian):
 
     def __init__(self, shapes: Sequence[Shape], limits: Sequence[Limits]) -> None:
         values = Cartesian(shapes, limits).start.view(complex)
-        self._ends = np.cumsum([len(shape) for shape in shapes])[:-1]
+        self._ends = boundaries(shapes)
         given = np.abs(np.concatenate([shape.amplitude for shape in shapes]))
         # An amplitude that the limits leave alone keeps its last digit.
         self._amplitudes = np.where(
@@ -94,7 +94,7 @@ class Stored(Cartesian):
     """The variables are the two numbers stored in each element, whatever they mean."""
 
     def __init__(self, shapes: Sequence[Shape], limits: Sequence[Limits]) -> None:
-        self._ends = np.cumsum([len(shape) for shape in shapes])[:-1]
+        self._ends = boundaries(shapes)
         self.start = np.concatenate([s.amplitude + 1j * s.phase for s in shapes]).view(float)
         self.scale = max(math.sqrt(2 * np.mean(self.start**2)), 1.0)
 

@@ -115,12 +115,14 @@ class Job:
         return values
 
     def _batch(self, units: Members, offsets: Array) -> MemberBatch:
-        if self.batches is None or not isinstance(units, range):
+        def build() -> MemberBatch:
             return MemberBatch(self._setup, (as_array(units)[:, None] + offsets).ravel())
+
+        if self.batches is None or not isinstance(units, range):
+            return build()
         key = units, offsets.tobytes()
         if key not in self.batches:
-            numbers = (as_array(units)[:, None] + offsets).ravel()
-            self.batches[key] = MemberBatch(self._setup, numbers)
+            self.batches[key] = build()
         return self.batches[key]
 
     def _combine_gamma_angles(self, machines: list[Machine], points: Points) -> None:

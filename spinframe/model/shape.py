@@ -1,5 +1,6 @@
 """The shape of a pulse."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,11 @@ class Shape(Record):
 
     def __len__(self) -> int:
         return len(self.amplitude)
+
+
+def boundaries(shapes: Iterable[Shape]) -> Array:
+    """Return where to split an array that holds the elements of these shapes in a row."""
+    return np.cumsum([len(shape) for shape in shapes])[:-1]
 
 
 def unit_phasor(degrees: ArrayLike) -> Array:

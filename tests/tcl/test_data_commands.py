@@ -11,22 +11,6 @@ set f [fcreate -np 8 -sw 800]; fexpr $f {$i} {-$i}
 set g [fcreate -np 4 -ni 2 -sw 800 -sw1 100]; fexpr $g {$i} 0"""
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Return a function that runs code as the body of `main` and gives its result."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(code):
-        (tmp_path / "test.in").write_text(
-            f"proc body {{}} {{{PRELUDE}\n{code}\n}}\n"
-            "proc main {} {puts -nonewline [open result w] [body]}\n"
-        )
-        spinframe.run_file("test.in")
-        return (tmp_path / "result").read_text()
-
-    return run
-
-
 @pytest.mark.parametrize(
     ("code", "result"),
     [

@@ -7,22 +7,6 @@ import spinframe
 PRELUDE = "set s [list2shape {{1 10} {2 20} {6 30}}]"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Return a function that runs code as the body of `main` and gives its result."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(code):
-        (tmp_path / "test.in").write_text(
-            f"proc body {{}} {{{PRELUDE}\n{code}\n}}\n"
-            "proc main {} {puts -nonewline [open result w] [body]}\n"
-        )
-        spinframe.run_file("test.in")
-        return (tmp_path / "result").read_text()
-
-    return run
-
-
 @pytest.mark.parametrize(
     ("code", "result"),
     [

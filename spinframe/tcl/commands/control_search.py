@@ -12,7 +12,7 @@ from spinframe.control.variables import Cartesian, Limits, Phases, Stored
 from spinframe.errors import InputError, unknown, warn, whole
 from spinframe.hookspecs import hookimpl
 from spinframe.model.arrays import Array
-from spinframe.model.shape import Shape
+from spinframe.model.shape import Shape, boundaries
 from spinframe.registry import registry
 from spinframe.tcl.commands.control_targets import control_scope
 from spinframe.tcl.parameters import Parameters
@@ -155,9 +155,7 @@ def target_along_line(
         raise InputError("usage: TF_line from to step shape ?shape ...?, with a positive step")
     procedures, start = _Procedures(script, shapes), tuple(script.shapes[each] for each in shapes)
     try:
-        parts = np.split(
-            procedures.gradient(start), np.cumsum([len(shape) for shape in start])[:-1]
-        )
+        parts = np.split(procedures.gradient(start), boundaries(start))
         for length in begin + stride * np.arange(int((end - begin) / stride + 1e-9) + 1):
             moved = (
                 Shape.from_values(s.values + length * g) for s, g in zip(start, parts, strict=True)
