@@ -1,4 +1,4 @@
-"""Cross-polarisation of a CH pair on the -1 Hartmann-Hahn sideband. About a second."""
+"""Cross-polarisation of a CH pair on the -1 Hartmann-Hahn sideband. About 3 seconds."""
 
 import spinframe as sf
 
