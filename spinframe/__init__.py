@@ -19,6 +19,7 @@ from spinframe.control.objective import gradient
 from spinframe.control.optimise import Optimum, optimise
 from spinframe.control.variables import Limits
 from spinframe.engine.run import Run
+from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
 from spinframe.files import read_numbers, read_rows, write_file
@@ -61,7 +62,7 @@ from spinframe.model.sequence import (
     turn_on,
 )
 from spinframe.model.shape import Shape
-from spinframe.model.signal import Axis, Signal
+from spinframe.model.signal import Axis, Origin, Signal
 from spinframe.model.spins import Species, Spin, species
 from spinframe.model.storage import read_signal
 from spinframe.model.system import SpinSystem
@@ -113,6 +114,7 @@ __all__ = [
     "Optimiser",
     "Optimum",
     "Orientations",
+    "Origin",
     "ParKeyword",
     "Powder",
     "Problem",
@@ -167,6 +169,7 @@ __all__ = [
     "reset",
     "rotor_angle",
     "run_file",
+    "scan",
     "select",
     "set_detect",
     "set_start",

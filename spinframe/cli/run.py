@@ -48,7 +48,7 @@ def run(
     pictures: dict[Path, Signal] = {}
 
     def remember(signal: Signal, path: Path) -> None:
-        pictures[path.absolute()] = Signal(signal.data.copy(), signal.axes)
+        pictures[path.absolute()] = signal.replace()
 
     bar = ProgressBar()
     try:

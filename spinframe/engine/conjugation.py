@@ -19,7 +19,13 @@ def conjugated_signals(experiment: Experiment) -> list[bool]:
     return flags * (experiment.signal_count // len(flags))
 
 
-def _observed(system: SpinSystem, detect: MatrixSpec) -> Species | None:
+def observed_species(experiment: Experiment) -> Species | None:
+    """Return the kind of spin that all detect operators observe, if there is just one."""
+    kinds = set().union(*(_kinds_seen(experiment.system, detect) for detect in experiment.detect))
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _kinds_seen(system: SpinSystem, detect: MatrixSpec) -> set[Species]:
     if isinstance(detect, str):
         operators = spin_operators_in(detect)
         numbers = [int(spin) for spin, letter in operators if spin != "n" and letter in "xypmc"]
@@ -30,6 +36,11 @@ def _observed(system: SpinSystem, detect: MatrixSpec) -> Species | None:
         rows, columns = np.nonzero(system.matrix(detect))
         flips = np.any(system.projections[:, rows] != system.projections[:, columns], axis=1)
         kinds = {kind for kind, is_flipped in zip(system.nuclei, flips, strict=True) if is_flipped}
+    return kinds
+
+
+def _observed(system: SpinSystem, detect: MatrixSpec) -> Species | None:
+    kinds = _kinds_seen(system, detect)
     if len(kinds) > 1:
         name = f" '{detect}'" if isinstance(detect, str) else ""
         raise InputError(

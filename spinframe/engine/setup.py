@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from spinframe.contracts.propagator import Propagator
-from spinframe.engine.conjugation import conjugated_signals
+from spinframe.engine.conjugation import conjugated_signals, observed_species
 from spinframe.engine.controls import NO_CONTROLS
 from spinframe.engine.ensemble import Ensemble
 from spinframe.engine.hamiltonian import Hamiltonian
@@ -47,6 +47,7 @@ class Setup:
         self.start = self._operators(experiment.start, "start_operator")
         self.detect = self._operators(experiment.detect, "detect_operator")
         self.conjugated = conjugated_signals(experiment)
+        self.observed = observed_species(experiment)
         self.propagator = self._new_propagator()
         sample = experiment.sample
         # In µs; 0 for a static sample.

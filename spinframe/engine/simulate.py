@@ -19,7 +19,7 @@ from spinframe.model.arrays import Array
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder
 from spinframe.model.sequence import Events
-from spinframe.model.signal import Axis, Signal
+from spinframe.model.signal import Axis, Origin, Signal
 from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
@@ -156,7 +156,8 @@ def _signal(setup: Setup, sums: Array, width: float) -> Signal:
     domain = experiment.method.domain
     if domain == "time" and any(setup.conjugated):
         data[setup.conjugated] = data[setup.conjugated].conj()
-    direct = Axis("direct", points, domain, width)
+    direct = Axis("direct", points, domain, width, nucleus=getattr(setup.observed, "name", ""))
     indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
+    origin = Origin(proton_frequency=abs(experiment.system.proton_frequency or 0.0))
     # Adding zero turns the -0 of conjugation into 0.
-    return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count)
+    return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count, origin)

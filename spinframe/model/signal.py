@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from spinframe.model.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Domain = Literal["time", "frequency", "index"]
+Domain = Literal["time", "frequency", "index", "scan"]
 
 _ORDERS = (
     ["direct"],
@@ -34,8 +35,11 @@ class Axis:
 
     `name` is "direct", "indirect" or "operator". `width` is the spectral width in Hz, whatever
     the domain; 0 means that the points are only numbered. `reference` is the frequency of the
-    middle of the spectrum in Hz, and `carrier` the spectrometer frequency in Hz, if known.
-    `domain` is "index" where it is neither time nor frequency, or where a file does not tell.
+    middle of the spectrum in Hz, `carrier` the spectrometer frequency in Hz and `nucleus` the
+    observed isotope, if known. `domain` is "index" where it is neither time nor frequency, or
+    where a file does not tell.
+
+    With the domain "scan", `name` is what was varied, and `ticks` are its values in `tick_unit`.
     """
 
     name: str
@@ -44,10 +48,15 @@ class Axis:
     width: float = 0.0
     reference: float = 0.0
     carrier: float = 0.0
+    nucleus: str = ""
+    ticks: tuple[float, ...] = ()
+    tick_unit: str = ""
 
     @property
     def unit(self) -> str:
-        """The unit of `values`: "s", "Hz", or "" where the points are only numbered."""
+        """The unit of `values`: "s", "Hz", that of a scan, or "" for plain numbers."""
+        if self.domain == "scan":
+            return self.tick_unit
         return {"time": "s", "frequency": "Hz", "index": ""}[self.domain] if self.width else ""
 
     @property
@@ -57,6 +66,8 @@ class Axis:
 
     def at(self, index: Any) -> Any:
         """Return the time or the frequency at an index, or at an array of them."""
+        if self.domain == "scan":
+            return np.asarray(self.ticks)[index]
         if not self.unit:
             return index
         if self.domain == "time":
@@ -68,12 +79,28 @@ class Axis:
         return dataclasses.replace(self, **changes)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Where a signal comes from, as far as that is known.
+
+    `proton_frequency` is the field, in Hz. `input_text` is the input file that was run.
+    `versions` are pairs of a package and its version, where they are not those now installed.
+    """
+
+    proton_frequency: float = 0.0
+    input_text: str = ""
+    versions: tuple[tuple[str, str], ...] = ()
+
+
+UNKNOWN_ORIGIN = Origin()
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Signal:
     """Complex points with one `Axis` for each axis of `data`.
 
     The last axis is "direct". Before it stands "indirect" in a 2D experiment, and before that
-    "operator" where there are several start or detect operators.
+    "operator" where there are several start or detect operators. The axes of a scan come first.
 
     `indirect` is always there. Where the data have no such axis its size is 0, and it only keeps
     the settings, as SIMP files do. To give them, list an indirect axis of size 0 among `axes`.
@@ -82,10 +109,13 @@ class Signal:
     data: Array
     axes: tuple[Axis, ...]
     indirect: Axis
+    origin: Origin
 
-    def __init__(self, data: ArrayLike, axes: Iterable[Axis]) -> None:
+    def __init__(
+        self, data: ArrayLike, axes: Iterable[Axis], origin: Origin = UNKNOWN_ORIGIN
+    ) -> None:
         given = tuple(axes)
-        names = [axis.name for axis in given]
+        names = [axis.name for axis in itertools.dropwhile(_is_scanned, given)]
         if names not in _ORDERS:
             raise InputError(
                 "the axes must be 'operator' (optional), 'indirect' (optional) and 'direct', "
@@ -96,6 +126,10 @@ class Signal:
         object.__setattr__(self, "data", np.asarray(data, dtype=complex))
         object.__setattr__(self, "axes", kept)
         object.__setattr__(self, "indirect", indirect)
+        object.__setattr__(self, "origin", origin)
+        for axis in filter(_is_scanned, kept):
+            if len(axis.ticks) != axis.size:
+                raise InputError(f"{axis.name} has {len(axis.ticks)} ticks for {axis.size} points")
         sizes = tuple(axis.size for axis in kept)
         if self.data.shape != sizes:
             raise InputError(f"the data have the shape {self.data.shape}, but the axes {sizes}")
@@ -104,18 +138,26 @@ class Signal:
 
     @classmethod
     def from_points(
-        cls, points: ArrayLike, direct: Axis, indirect: Axis | None = None, count: int = 1
+        cls,
+        points: ArrayLike,
+        direct: Axis,
+        indirect: Axis | None = None,
+        count: int | Iterable[Axis] = 1,
+        origin: Origin = UNKNOWN_ORIGIN,
     ) -> Signal:
-        """Return a signal with a copy of `points`: row after row, for `count` operators in turn."""
-        axes = [direct] if indirect is None else [indirect, direct]
-        if count != 1:
-            axes.insert(0, Axis("operator", count, "index"))
+        """Return a signal with a copy of `points`: row after row, for `count` operators in turn.
+
+        In place of a count, the leading axes may be given.
+        """
+        if not isinstance(count, Iterable):
+            count = [] if count == 1 else [Axis("operator", count, "index")]
+        axes = [*count, direct] if indirect is None else [*count, indirect, direct]
         data = np.array(points, dtype=complex, order="C")
         shape = [axis.size for axis in axes if axis.size or axis is not indirect]
         if data.size != math.prod(shape):
             sizes = " x ".join(map(str, shape))
             raise InputError(f"there are {data.size} points, but the axes need {sizes}")
-        return cls(data.reshape(shape), axes)
+        return cls(data.reshape(shape), axes, origin)
 
     @property
     def direct(self) -> Axis:
@@ -123,9 +165,14 @@ class Signal:
         return self.axes[-1]
 
     @property
+    def leading_axes(self) -> tuple[Axis, ...]:
+        """The axes of scans and operators, along which whole signals follow each other."""
+        return self.axes[: -2 if self.indirect.size else -1]
+
+    @property
     def count(self) -> int:
-        """The number of signals held: the size of the operator axis, or 1."""
-        return self.axes[0].size if self.axes[0].name == "operator" else 1
+        """The number of signals held: one for each point of a scan and each operator."""
+        return math.prod(axis.size for axis in self.leading_axes)
 
     @property
     def is_2d(self) -> bool:
@@ -138,11 +185,15 @@ class Signal:
         *,
         direct: Axis | None = None,
         indirect: Axis | None = None,
+        origin: Origin | None = None,
     ) -> Signal:
-        """Return a copy with other points, in storage order, or with other axes."""
-        points = self.data if data is None else data
+        """Return a copy with other points, in storage order, or with other axes or origin."""
         return self.from_points(
-            points, direct or self.direct, indirect or self.indirect, self.count
+            self.data if data is None else data,
+            direct or self.direct,
+            indirect or self.indirect,
+            self.leading_axes,
+            origin or self.origin,
         )
 
     def axis(self, name: str) -> Axis | None:
@@ -170,3 +221,7 @@ class Signal:
             return f"{axis.name}: {axis.size} points{span if axis.unit else ''}"
 
         return f"<Signal {'; '.join(map(describe, self.axes))}>"
+
+
+def _is_scanned(axis: Axis) -> bool:
+    return axis.domain == "scan"
