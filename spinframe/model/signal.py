@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from spinframe.errors import InputError
 from spinframe.files import PathLike
 from spinframe.model.arrays import Array
+from spinframe.registry import registry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -199,6 +200,17 @@ class Signal:
     def axis(self, name: str) -> Axis | None:
         """Return the axis with this name, or None."""
         return next((axis for axis in self.axes if axis.name == name), None)
+
+    def frequency_of(self, axis: Axis) -> float:
+        """Return the spectrometer frequency of an axis in Hz, or 0 if it is unknown.
+
+        That is its carrier, or else the Larmor frequency of its nucleus in the field of `origin`,
+        without the sign. A frequency divided by it, times 10⁶, is in ppm.
+        """
+        if axis.carrier:
+            return abs(axis.carrier)
+        kind = registry.provided("species").get(axis.nucleus)
+        return abs(kind.relative_gamma * self.origin.proton_frequency) if kind else 0.0
 
     def save(self, path: PathLike, format: str | None = None) -> None:
         """Write a file. Without `format`, the file's suffix decides; SIMP text is the default."""
