@@ -22,7 +22,7 @@ from spinframe.engine.run import Run
 from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
-from spinframe.files import read_numbers, read_rows, write_file
+from spinframe.files import Table, decode_text, read_table, write_file
 from spinframe.hookspecs import hookimpl
 from spinframe.model import interactions as _interactions
 from spinframe.model.arrays import Array
@@ -130,6 +130,7 @@ __all__ = [
     "SpinSystem",
     "SpinframeWarning",
     "Steps",
+    "Table",
     "Tensor",
     "Term",
     "Value",
@@ -140,6 +141,7 @@ __all__ = [
     "acquire_modulus",
     "coherences",
     "crystal",
+    "decode_text",
     "delay",
     "dipolar_coupling",
     "dipolar_distance",
@@ -160,10 +162,9 @@ __all__ = [
     "project",
     "pulse",
     "read_distribution",
-    "read_numbers",
     "read_orientations",
-    "read_rows",
     "read_signal",
+    "read_table",
     "register_plugin",
     "replay",
     "reset",

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from spinframe.errors import InputError
-from spinframe.files import PathLike, numbers_in, read_bytes, read_numbers, read_rows
+from spinframe.errors import InputError, warn
+from spinframe.files import PathLike, Table, numbers_in, read_bytes, read_table
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations
@@ -25,50 +25,50 @@ def read_orientations(path: PathLike) -> Orientations:
             raise InputError(f"it is too short for its {count} orientations", location=name)
         table = np.frombuffer(contents, np.float64, count * width, header.end()).reshape(-1, width)
     else:
-        table = _text_crystallites(path)
+        table = _text_crystallites(Table(contents, name, columns=3, has_counts=True), name)
     if not len(table) or not np.all(table[:, -1]):
         raise InputError("a crystal file needs orientations, none of weight 0", location=name)
     return Orientations(table[:, :-1], table[:, -1])
 
 
-def _text_crystallites(path: PathLike) -> Array:
-    lines = [(place, numbers_in(words, place)) for place, words in read_rows(path)]
-    if not lines or len(lines[0][1]) != 1 or not lines[0][1][0].is_integer():
+def _text_crystallites(table: Table, name: str) -> Array:
+    if len(table.counts) != 1 or not table.counts[0].is_integer():
+        raise InputError("the first line must be the number of crystallites", location=name)
+    count, rows = int(table.counts[0]), table.array()
+    if rows.shape[1] not in (3, 4):
         raise InputError(
-            "the first line must be the number of crystallites", location=os.fspath(path)
+            "every line must be 'alpha beta weight', or every line 'alpha beta gamma weight'; "
+            f"this one has {rows.shape[1]} numbers",
+            location=table.rows()[0][0],
         )
-    count = int(lines[0][1][0])
-    if not 1 <= count < len(lines):
-        raise InputError(
-            f"it announces {count} crystallites but has {len(lines) - 1}", location=lines[0][0]
+    if not 1 <= count <= len(rows):
+        raise InputError(f"it announces {count} crystallites but has {len(rows)}", location=name)
+    if count < len(rows):
+        warn(
+            f"{name} announces {count} crystallites; the {len(rows) - count} after them are unread"
         )
-    for place, numbers in lines[1 : count + 1]:
-        if len(numbers) not in (3, 4) or len(numbers) != len(lines[1][1]):
-            raise InputError(
-                "every line must be 'alpha beta weight', or every line 'alpha beta gamma weight'; "
-                f"this one has {len(numbers)} numbers",
-                location=place,
-            )
-        if not numbers[-1]:
-            raise InputError("the weight of a crystallite must not be 0", location=place)
-    return np.array([numbers for _, numbers in lines[1 : count + 1]])
+    if table.header:
+        rows = table.columns(*("alpha", "beta", "gamma")[: rows.shape[1] - 1], "weight").T
+    for row in np.flatnonzero(rows[:count, -1] == 0):
+        raise InputError("the weight of a crystallite must not be 0", location=table.rows()[row][0])
+    return rows[:count]
 
 
 def read_distribution(path: PathLike) -> Distribution:
     """Read an averaging file: a line of names, the last `weight`, then rows of numbers."""
-    lines = read_rows(path)
-    if len(lines) < 2 or lines[0][1][-1] != "weight":
+    table = read_table(path, columns=2)
+    names, rows = " ".join(table.header).split(), table.rows()
+    if not rows or names[-1:] != ["weight"]:
         raise InputError(
             "an averaging file has a line of names that ends in 'weight', then rows of numbers",
-            location=lines[0][0] if lines else os.fspath(path),
+            location=table.header_place if names or not rows else rows[0][0],
         )
-    names = lines[0][1]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"the column '{name}' is named twice", location=lines[0][0])
+            raise InputError(f"the column '{name}' is named twice", location=table.header_place)
     columns: dict[str, list[float | Ppm]] = {name: [] for name in names[:-1]}
     weights = []
-    for place, words in lines[1:]:
+    for place, words in rows:
         if len(words) != len(names):
             raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
         for column, word in zip(columns.values(), words, strict=False):
@@ -80,8 +80,11 @@ def read_distribution(path: PathLike) -> Distribution:
 
 def read_z_profile(path: PathLike) -> Array:
     """Read pairs of z and field offset."""
-    numbers = read_numbers(path)
-    if not numbers or len(numbers) % 2:
+    table = read_table(path, columns=2)
+    if table.header:
+        return table.columns("z", "offset").T
+    numbers = table.numbers()
+    if not len(numbers) or len(numbers) % 2:
         raise InputError(
             f"expected pairs of z and offset, not {len(numbers)} numbers", location=os.fspath(path)
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spinframe.errors import InputError, finite, unknown, warn
-from spinframe.files import PathLike, numbers_in, read_rows, write_file
+from spinframe.files import PathLike, Table, read_bytes, write_file
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.shapes import wrapped
@@ -15,15 +15,11 @@ from spinframe.processing.shapes import wrapped
 
 def read_shape(path: PathLike) -> Shape:
     """Read lines of an amplitude in Hz and a phase in degrees; what follows them is ignored."""
-    elements = []
-    for place, words in read_rows(path):
-        if len(words) < 2:
-            message = f"a line needs an amplitude and a phase, not only '{words[0]:.40}'"
-            raise InputError(message, location=place)
-        elements.append(numbers_in(words[:2], place))
-    if not elements:
-        raise InputError(f"'{os.fspath(path)}' holds no elements")
-    return Shape(*np.transpose(elements))
+    contents, name = read_bytes(path), os.fspath(path)
+    if b"##XYPOINTS" in contents:
+        message = "this is a Bruker shape, with amplitudes in percent; a shape file has them in Hz"
+        raise InputError(message, location=name)
+    return Shape(*Table(contents, name, columns=2).columns("amplitude", "phase"))
 
 
 def write_shape(shape: Shape, path: PathLike) -> None:

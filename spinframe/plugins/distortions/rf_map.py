@@ -104,7 +104,8 @@ def rf_map(
 
 
 def _read(path: str | os.PathLike[str], step: int) -> RfMap:
-    numbers = iter(sf.read_numbers(path))
+    table = sf.read_table(path, columns=2, has_counts=True)
+    numbers = iter([*table.counts, *table.numbers().tolist()])
 
     def take(count: int) -> list[float]:
         taken = [number for _, number in zip(range(count), numbers, strict=False)]
@@ -128,6 +129,10 @@ def _read(path: str | os.PathLike[str], step: int) -> RfMap:
             )
         if sum(map(len, places)) != total:
             raise sf.InputError(f"it announces {total} samples, but has {sum(map(len, places))}")
+        if unread := len(list(numbers)):
+            sf.warn(
+                f"{os.fspath(path)} announces {place_count} places; {unread} numbers are unread"
+            )
         return rf_map(places, weights, step)
     except sf.InputError as error:
         raise sf.InputError(error.message, location=os.fspath(path)) from None

@@ -81,22 +81,29 @@ def rf_profile(
 
 
 def _read(path: str | os.PathLike[str]) -> RfProfile:
-    rows, columns, *numbers = [*sf.read_numbers(path), 0.0, 0.0]
-    needed = int(rows * (columns + 1))
+    table, name = sf.read_table(path, columns=2, has_counts=True), os.fspath(path)
+    numbers = [*table.counts, *table.numbers().tolist()]
+    if len(numbers) < 2 or not all(count.is_integer() and count >= 1 for count in numbers[:2]):
+        message = "an rf profile starts with its numbers of rows and of scale columns"
+        raise sf.InputError(message, location=name)
+    rows, columns, found = int(numbers[0]), int(numbers[1]), len(numbers) - 2
+    needed = rows * (columns + 1)
+    if found != needed:
+        message = (
+            f"{rows} rows of {columns} scales and a weight take {needed} numbers, "
+            f"but there are {found}"
+        )
+        # Whole rows to spare are harmless; other numbers to spare have shifted the rest.
+        if found < needed or any(len(words) != columns + 1 for _, words in table.rows()):
+            raise sf.InputError(message, location=name)
+        sf.warn(f"{name}: {message}; the last rows are unread")
+    if any(cell.lower().startswith("weight") for cell in table.header[:-1]):
+        raise sf.InputError("the weight must be the last column", location=table.header_place)
+    values = np.reshape(numbers[2 : 2 + needed], (rows, -1))
     try:
-        if not (rows.is_integer() and columns.is_integer() and min(rows, columns) >= 1):
-            raise sf.InputError(
-                "an rf profile starts with its numbers of rows and of scale columns"
-            )
-        if len(numbers) - 2 < needed:
-            raise sf.InputError(
-                f"{rows:g} rows of {columns:g} scales and a weight take {needed} numbers, "
-                f"but there are {len(numbers) - 2}"
-            )
-        table = np.reshape(numbers[:needed], (int(rows), -1))
-        return rf_profile(table[:, :-1], table[:, -1])
+        return rf_profile(values[:, :-1], values[:, -1])
     except sf.InputError as error:
-        raise sf.InputError(error.message, location=os.fspath(path)) from None
+        raise sf.InputError(error.message, location=name) from None
 
 
 def _with_profile(

@@ -93,16 +93,15 @@ def _whole_ratio(element: float, step: float, unit: str) -> int:
     return round(ratio)
 
 
-def _read(path: str | os.PathLike[str]) -> list[complex]:
-    samples = []
-    for place, words in sf.read_rows(path):
-        try:
-            real, imaginary = map(float, words)
-        except ValueError:
-            message = f"expected a real and an imaginary part, not '{' '.join(words)}'"
-            raise sf.InputError(message, location=place) from None
-        samples.append(complex(real, imaginary))
-    return samples
+def _read(path: str | os.PathLike[str]) -> sf.Array:
+    table = sf.read_table(path, columns=2)
+    # A column of times, say, is left out only where a header tells which one it is.
+    if not table.header and table.array().shape[1] != 2:
+        place, words = table.rows()[0]
+        message = f"expected a real and an imaginary part, not '{' '.join(words):.60}'"
+        raise sf.InputError(message, location=place)
+    real, imaginary = table.columns("real", "imaginary")
+    return real + 1j * imaginary
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The commands for field gradients along z."""
 
 from spinframe.contracts.language import Handles, TclCommand
-from spinframe.errors import InputError, whole
-from spinframe.files import numbers_in, read_rows
+from spinframe.errors import whole
+from spinframe.files import read_table
 from spinframe.hookspecs import hookimpl
 from spinframe.model import sequence
 from spinframe.tcl.commands.events import time_of
@@ -43,11 +43,8 @@ def zgrad_shape_create(script: RunningScript, length: str, expression: str = "0"
 
 
 def load_zgrad(script: RunningScript, file: str) -> int:
-    rows = read_rows(script.input_path(file))
-    if not rows:
-        raise InputError(f"'{file}' holds no values")
-    values = tuple(numbers_in(words[:1], place)[0] for place, words in rows)
-    return script.state(_gradients).add(values)
+    [values] = read_table(script.input_path(file), columns=1).columns("gradient")
+    return script.state(_gradients).add(tuple(values.tolist()))
 
 
 def zgrad2list(script: RunningScript, gradient: str) -> tuple[float, ...]:

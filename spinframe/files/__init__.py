@@ -1,0 +1,17 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+from spinframe.files.disk import PathLike, read_bytes, write_file
+from spinframe.files.table import Table, numbers_in, read_rows, read_table
+from spinframe.files.text import decode_text, read_text
+
+__all__ = [
+    "PathLike",
+    "Table",
+    "decode_text",
+    "numbers_in",
+    "read_bytes",
+    "read_rows",
+    "read_table",
+    "read_text",
+    "write_file",
+]

@@ -1,0 +1,124 @@
+"""Telling the words above a table from its rows, and finding columns by their names."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from spinframe.errors import InputError
+
+# What spreadsheets and data frames write where a number is missing.
+_MISSING = r"(?i:[-+]?(?:nan|inf|infinity)|n/?a|null|none)"
+_FAILED_FORMULA = r"(?:N/A|NV|[A-Z][A-Z/0]+[!?])(?=[ \t]*(?:[,;\t\"\n]|\Z)| +[-+.\d])"
+_TOO_NARROW = r"#+[,;\t ]+[-+.\d][-+.,;\deE\t ]*(?:\n|\Z)"
+_COMMENT = rf'(?m)"?(?<!#)#(?!{_FAILED_FORMULA}|##{_TOO_NARROW}).*|^[ \t]*(?:%|//).*'
+_NUCLEUS = r"(?:17O|\d{1,3}[A-DF-HJ-NP-Z][a-z]?)(?![a-z\d.])"
+_OTHER_UNITS = r"(?i)(?<![a-z])(?:[kmg]hz|rad|radians?|ppm|percent|db)(?![a-z])|%"
+_UNIT = r"(?i)[(\[]?(?:[kmg]?hz|deg\w*|°|rad\w*|%|ppm|db|[mun]?s|a\.u\.|-)[)\]]?"
+_NUMBER = rf"(?!{_NUCLEUS})(?:[^\w(\[]*\d|#|{_MISSING}$)"
+# O for 0, l for 1, or some other letter in place of the first digit.
+_MISTYPED = r"[-+]?(?:[OoIl.]+\d|\w\.\d|\w\d{2})"
+
+
+class Header(NamedTuple):
+    """The names of the columns, and the first and last line that give them, counted from 0."""
+
+    names: tuple[str, ...] = ()
+    first: int = 0
+    last: int = 0
+    is_csv: bool = False
+
+
+def without_comments(text: str) -> str:
+    """Blank the comments, but not the #N/A or #### of a spreadsheet, which stand for a value."""
+    return re.sub(_COMMENT, "", text) if "#" in text or "%" in text or "//" in text else text
+
+
+def split_header(text: str, after_counts: bool) -> tuple[Header, str]:
+    """Return the header row, and the text with it and any titles blanked.
+
+    A line is taken for the header only if nothing on it looks like a number, however damaged.
+    Titles begin with a word and stand above the header. With `after_counts`, the first line of
+    numbers may stand above the header too.
+    """
+    header, end = Header(), 0
+    kept: list[str] = []
+    titles: list[int] = []
+    for number, match in enumerate(re.finditer(r".*\n?", text)):
+        words = re.findall(r'[^\s,;"“”]+', match[0])
+        kept.append(match[0])
+        if _are_names(words):
+            header, end = _header(match[0].rstrip("\n"), number, header), match.end()
+            for at in (*titles, number):
+                kept[at] = "\n"
+        elif words and not re.match(_NUMBER, words[0]) and words[0][0].isalpha():
+            titles.append(number)
+        elif words and after_counts:
+            after_counts, titles = False, []
+        elif words:
+            break
+    return header, "".join(kept[: header.last + 1]) + text[end:] if end else text
+
+
+def _header(line: str, number: int, above: Header) -> Header:
+    names = _names_in(line)
+    if len(names) == len(above.names) and all(re.fullmatch(_UNIT, name) for name in names):
+        joined = tuple(f"{name} {unit}" for name, unit in zip(above.names, names, strict=True))
+        return above._replace(names=joined, last=number)
+    is_csv = len(names) > 1 and len(_names_in(line.replace(",", "_"))) < len(names)
+    return Header(names, number, number, is_csv)
+
+
+def _names_in(header: str) -> tuple[str, ...]:
+    """Return the cells of a header row. A unit in brackets stays with its name."""
+    header = header.replace("\u00a0", " ").replace("“", '"').replace("”", '"')
+    outside = re.sub(r'"[^"]*"|\([^)]*\)|\[[^]]*\]', "", header.strip())
+    for separator in ";\t,":
+        if separator in outside:
+            cells = next(csv.reader([header], delimiter=separator, skipinitialspace=True))
+            names = [cell.strip() for cell in cells]
+            while names and not names[-1]:
+                names.pop()
+            return tuple(filter(None, names) if separator == "\t" else names)
+    found = re.findall(r'"([^"]*)"|(\S+(?: +\([^)]*\)| +\[[^]]*\]| +/ *\S+)?)', header)
+    return tuple(quoted or bare for quoted, bare in found)
+
+
+def chosen_columns(header: tuple[str, ...], wanted: tuple[str, ...], width: int) -> list[int]:
+    """Return where the wanted columns are among `width`: by their names, or else the first ones."""
+    while len(header) > width and not header[0]:
+        header = header[1:]
+    places = {name: [at for at, cell in enumerate(header) if _names(cell, name)] for name in wanted}
+    found = {name: at[0] for name, at in places.items() if len(at) == 1}
+    is_whole = len(header) == width and len(set(found.values())) == len(found)
+    if is_whole and len(found) == len(wanted):
+        chosen = list(found.values())
+    else:
+        chosen = list(range(len(wanted)))
+        is_misplaced = list(found.values()) != sorted(found.values()) or (
+            is_whole and any(wanted.index(name) != at for name, at in found.items())
+        )
+        if is_misplaced or (width > len(wanted) and not (is_whole and wanted[0] in found)):
+            raise InputError(
+                f"the header '{' '.join(header):.80}' leaves open which of the {width} columns "
+                f"to read; name each column, and the ones to read {', '.join(wanted)}"
+            )
+    for at in chosen if len(header) == width else ():
+        if unit := re.search(_OTHER_UNITS, header[at]):
+            raise InputError(
+                f"the column '{header[at]}' is in {unit[0]}, which is not converted; "
+                "frequencies must be in Hz and angles in degrees"
+            )
+    return chosen
+
+
+def _names(cell: str, name: str) -> bool:
+    """Tell whether a word of the cell is the name, or an abbreviation of it."""
+    words = re.findall(r"[a-z]+", cell.lower())
+    return any(word == name or (len(word) > 1 and name.startswith(word)) for word in words)
+
+
+def _are_names(words: list[str]) -> bool:
+    line = " ".join(words)
+    if not re.search(r"[^\W\d_]", line) or any(re.match(_NUMBER, word) for word in words):
+        return False
+    return bool(re.search(r"[^\W\d_]{4}", line)) or not any(re.match(_MISTYPED, w) for w in words)
