@@ -132,3 +132,22 @@ def test_rows_beyond_the_count_are_announced():
         assert crystallites(written("1\n0 10 1\n0 20 1\n")) == ([[0, 10]], [1])
     with pytest.warns(sf.SpinframeWarning, match="the last rows are unread"):
         assert sf.rf_profile(written("1 1\n0.9 1\n1.1 1\n")).scales == ((0.9,),)
+
+
+SIMP = "SIMP\nNP=2\nSW=250.5\nREF=-0.9\nDATA\n1.5 -2\n# not the END\n0.9 4\nEND"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_simp_file_in_each_form(form):
+    signal = sf.read_signal(written(FORMS[form](SIMP)))
+    assert signal.data.tolist() == [1.5 - 2j, 0.9 + 4j]
+    assert (signal.direct.width, signal.direct.reference) == (250.5, -0.9)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("1.5 -2O", ":6: .* not '-2O'"), ("1 500.5 -2", ":6: the header asks for 4 numbers")],
+)
+def test_a_damaged_point_of_a_simp_file_is_located(row, message):
+    with pytest.raises(sf.InputError, match=message):
+        sf.read_signal(written(SIMP.replace("1.5 -2", row)))

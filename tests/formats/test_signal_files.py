@@ -72,7 +72,7 @@ def test_surplus_numbers_are_not_dropped_silently(file):
         ("SIMP\nNP=0\nSW=1\nDATA\n", "NP must be .* not 0"),
         ("SIMP\nNP=1\nSW=1\nTYPE=X\nDATA\n1 2", "FID or SPE, not 'X'"),
         ("SIMP\nNP=2\nSW=1\nDATA\n1 2\nEND", "4 numbers, but there are only 2"),
-        ("SIMP\nNP=1\nSW=1\nDATA\n1,5 2", "not '1,5'"),
+        ("SIMP\nNP=1\nSW=1,500\nDATA\n1 2", "SW: '1,500' may be 1.500 or 1500"),
         ("SIMP\nNP=1\nSW=1\nFORMAT=BINARY\nDATA\n!!!!!!!!!\nEND", "only 9"),
         ("SIMP\nNP=1\nSW=1\nFORMAT=BINARY\nDATA\n!!!!!!!!!!!z\nEND", "not 'z'"),
     ],

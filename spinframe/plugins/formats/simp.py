@@ -1,16 +1,15 @@
 """SIMP, the format of SIMPSON: a header of KEY=value lines, then the points as text or packed."""
 
-import math
 import re
 from functools import partial
 
-import numpy as np
-
-from spinframe import Array, Axis, Format, InputError, Signal, hookimpl, warn
+from spinframe import Array, Axis, Format, InputError, Signal, Table, decode_text, hookimpl, warn
 from spinframe.plugins.formats.packing import pack, unpack
 
-_FIRST_LINE = re.compile(rb"(\xef\xbb\xbf)?\s*SIMP[ \t]*[\r\n]")
-_DATA_LINE = re.compile(r"^[ \t]*DATA[ \t]*$", re.MULTILINE)
+# A spreadsheet quotes the lines that hold one cell, or pads them with separators.
+_PADDING = ' \t,;"'
+_FIRST_LINE = re.compile(rf"(?:[{_PADDING}]*(?:#.*)?\n)*[{_PADDING}]*SIMP[{_PADDING}]*(?:#.*)?\n")
+_DATA_LINE = re.compile(rf"^[{_PADDING}]*DATA[{_PADDING}]*(?:#.*)?$", re.MULTILINE)
 
 
 @hookimpl
@@ -19,7 +18,7 @@ def spinframe_formats() -> dict[str, Format]:
         "simp": Format(
             encode=partial(_encode_text, digits=9),
             decode=_decode,
-            recognise=lambda contents: _FIRST_LINE.match(contents) is not None,
+            recognise=lambda contents: _FIRST_LINE.match(decode_text(contents[:8192])) is not None,
             suffixes=("",),
         ),
         "simp_double": Format(encode=partial(_encode_text, digits=17, header_digits=17)),
@@ -59,18 +58,20 @@ def _header(signal: Signal, digits: int) -> str:
 
 
 def _decode(contents: bytes, name: str) -> Signal:
-    text = contents.decode("utf-8-sig", errors="replace").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return _signal(text)
+        return _signal(decode_text(contents), name)
     except InputError as error:
+        if error.location:
+            raise
         raise InputError(f"cannot read '{name}': {error.message}") from None
 
 
-def _signal(text: str) -> Signal:
+def _signal(text: str, name: str) -> Signal:
     start = _DATA_LINE.search(text)
     if start is None:
         raise InputError("there is no line DATA after the header")
-    pairs = (line.partition("=") for line in text[: start.start()].split("\n"))
+    lines = text[: start.start()].split("\n")
+    pairs = (line.partition("#")[0].strip(_PADDING).partition("=") for line in lines)
     header = {key.strip(): value.strip() for key, _, value in pairs}
     for key in ("NP", "SW"):
         if key not in header:
@@ -96,28 +97,37 @@ def _signal(text: str) -> Signal:
     needed = 2 * direct.size * max(indirect.size, 1) * count
     body = text[start.end() :]
     is_packed = _word(header, "FORMAT", ("TEXT", "ASCII", "BINARY")) == "BINARY"
-    numbers = unpack(body, needed) if is_packed else _text_numbers(body, needed)
+    numbers = unpack(body, needed) if is_packed else _text_numbers(body, needed, name, len(lines))
     return Signal.from_points(numbers.view(complex), direct, indirect, count)
 
 
-def _text_numbers(body: str, needed: int) -> Array:
-    words = body.partition("END")[0].split()
-    if len(words) < needed:
-        raise InputError(f"the header asks for {needed} numbers, but there are only {len(words)}")
-    if len(words) > needed:
-        warn(
-            f"the header asks for {needed} numbers; the {len(words) - needed} after them are unread"
-        )
-    return np.array([_finite(word, "each value") for word in words[:needed]])
+def _text_numbers(body: str, needed: int, name: str, first_line: int) -> Array:
+    for end in re.finditer("END", body):
+        if "#" not in body[body.rfind("\n", 0, end.start()) + 1 : end.start()]:
+            body = body[: end.start()].removesuffix('"')
+            break
+    table = Table(body, name, columns=2, first_line=first_line)
+    numbers = table.numbers()
+    if len(numbers) < needed:
+        raise InputError(f"the header asks for {needed} numbers, but there are only {len(numbers)}")
+    if len(numbers) > needed:
+        # Whole points to spare are harmless; a number split in two has shifted the rest.
+        for place, words in table.rows():
+            if len(words) > 2:
+                message = f"the header asks for {needed} numbers, but there are {len(numbers)}"
+                raise InputError(f"{message}; this line has {len(words)}", location=place)
+        spare = len(numbers) - needed
+        warn(f"the header asks for {needed} numbers; the {spare} after them are unread")
+    return numbers[:needed]
 
 
 def _finite(word: str, what: str) -> float:
     try:
-        number = float(word)
+        [number] = Table(word, what, columns=1).numbers().tolist()
+    except InputError as error:
+        raise InputError(f"{what}: {error.message}") from None
     except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{what} must be a finite number, not '{word:.40}'")
+        raise InputError(f"{what} must be a finite number, not '{word:.40}'") from None
     return number
 
 
