@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from spinframe.contracts.backend import Backend
     from spinframe.contracts.executor import Executor
     from spinframe.contracts.formats import Format
-    from spinframe.contracts.language import MethodWord, ParKeyword, TclCommand
+    from spinframe.contracts.language import MethodWord, ParKeyword, Script, TclCommand
     from spinframe.contracts.optimiser import Optimiser
     from spinframe.contracts.propagator import Propagator
     from spinframe.model.distortion import Distortion
@@ -143,6 +143,16 @@ def spinframe_tcl_commands() -> Mapping[str, TclCommand]:
     A command is called with the running `Script` and then one string for each Tcl word. Its
     signature gives the number of words allowed. It returns None, a string, a number or a nested
     list of them, and raises `InputError` for bad input.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_tcl_packages() -> Mapping[str, Callable[[Script], Mapping[str, TclCommand]]]:
+    """Return packages for `package require`, each under the key "NAME VERSION".
+
+    The function is called when a script asks for the package, and returns its commands. They go
+    into the namespace NAME, which does not exist before. No file on `auto_path` replaces them.
     """
     raise NotImplementedError
 

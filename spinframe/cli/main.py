@@ -47,7 +47,9 @@ def main() -> NoReturn:
     gc.freeze()
     gc.set_threshold(10_000)
     try:
-        status = spinframe.main(prog_name="spinframe", standalone_mode=False) or 0
+        # On Windows, click would take the brackets in a file's name for a pattern.
+        options: Any = {"standalone_mode": False, "windows_expand_args": False}
+        status = spinframe.main(prog_name="spinframe", **options) or 0
     except click.ClickException as error:
         error.show()
         status = error.exit_code

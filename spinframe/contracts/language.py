@@ -80,6 +80,9 @@ class Script(Protocol):
     def evaluate(self, code: str) -> str:
         """Run Tcl code in the scope of the command's caller, and return its result."""
 
+    def call(self, *words: Any) -> str:
+        """Call one Tcl command at the global level, with no substitution in its words."""
+
     def print(self, text: str) -> None:
         """Write a line to the script's standard output."""
 
@@ -116,12 +119,14 @@ class ParKeyword:
     Its value is a "number" or an "integer" (both are expressions), a "boolean", or "words": a
     tuple of strings. Without `apply`, the value goes into `Experiment.options`. With it, the
     function gets the experiment, the value and the script, and returns the changed experiment.
-    `choices`, if any, are the only values allowed for an option.
+    `choices`, if any, are the only values allowed for an option. `file_suffix` says that the first
+    word names a file, perhaps without this suffix; a value that as a whole names one is one word.
     """
 
     kind: Literal["number", "integer", "boolean", "words"]
     apply: Callable[[Experiment, Any, Script], Experiment] | None = None
     choices: tuple[Any, ...] = ()
+    file_suffix: str | None = None
 
 
 @dataclass(frozen=True)

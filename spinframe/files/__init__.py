@@ -2,7 +2,7 @@
 
 from spinframe.files.disk import PathLike, read_bytes, write_file
 from spinframe.files.table import Table, numbers_in, read_rows, read_table
-from spinframe.files.text import decode_text, read_text
+from spinframe.files.text import decode_text, read_script
 
 __all__ = [
     "PathLike",
@@ -11,7 +11,7 @@ __all__ = [
     "numbers_in",
     "read_bytes",
     "read_rows",
+    "read_script",
     "read_table",
-    "read_text",
     "write_file",
 ]

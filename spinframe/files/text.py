@@ -50,11 +50,13 @@ def with_typeset_spaces(contents: bytes) -> str:
     return text
 
 
-def read_text(path: PathLike) -> str:
-    """Return the text of a file, with plain line ends, minus signs and spaces."""
+def read_script(path: PathLike) -> str:
+    """Return the text of a Tcl file, which ends at a Ctrl-Z."""
     text = decode_text(read_bytes(path))
-    check_is_text(text, os.fspath(path))
-    return text
+    script = text.partition("\x1a")[0]
+    # Data of any kind may follow a script, but a picture can have this byte before its first zero.
+    check_is_text(script if script.isascii() else text, os.fspath(path))
+    return script
 
 
 def check_is_text(text: str, name: str) -> None:

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable, Iterator
 
 from spinframe.errors import InputError
+from spinframe.tcl.interpreter import without_fortran_exponent
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import Place, ScriptError
 
 _CLOSERS = {"{": "}", "[": "]", '"': '"'}
-_NUMBER = r"0[xXbBoO][0-9a-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"0[xXbBoO][0-9a-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _VARIABLE = r"\$(?:\{[^}]*\}|[\w:]+(?:\([^)]*\))?)"
 _TOKEN = re.compile(
     rf"(?P<value>{_NUMBER}|{_VARIABLE})(?P<ppm>p\b)?|[A-Za-z_]\w*\s*\(|(?P<name>[A-Za-z_]\w*)|.",
@@ -63,11 +64,11 @@ def substituted(
             continue
         token = _TOKEN.match(expression, position)
         assert token is not None
-        position, text = token.end(), token[0]
+        position, text = token.end(), without_fortran_exponent(token[0])
         if token["ppm"]:
             if ppm_in_hertz is None:
                 raise InputError(f"'{text}' is in ppm, which only iso and aniso of a shift may be")
-            text = f"({token['value']}*{ppm_in_hertz()!r})"
+            text = f"({without_fortran_exponent(token['value'])}*{ppm_in_hertz()!r})"
         elif token["name"]:
             value = value_of(text)
             if value is None and not (text in _WORD_OPERATORS and "".join(parts).strip()):

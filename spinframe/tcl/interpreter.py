@@ -2,24 +2,19 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, nearest, whole
-from spinframe.files import read_text
 from spinframe.tcl.sources import ScriptError, Source, Sources
+from spinframe.tcl.starting import new_tcl
 
 _FROM_NUMPY = (np.ndarray, np.generic)
-_NO_TKINTER = """input files need Python's tkinter module, which holds Tcl; no display is needed.
-Debian, Ubuntu: sudo apt install python3-tk      Fedora: sudo dnf install python3-tkinter
-Homebrew: brew install python-tk                 conda: conda install tk
-Windows: run the Python installer again and tick "tcl/tk and IDLE"
-The Python API works without it"""
 
 # A Python command cannot raise a Tcl error itself, so a procedure returns what it is told to.
 _PRELUDE = r"""
@@ -49,10 +44,7 @@ namespace eval ::spinframe {
         dict unset settings tcalc
         list $settings [array get ::spinsys]
     }
-    variable sourced {}
-    proc note_source {command _} {variable sourced; lappend sourced [lindex $command end]}
 }
-trace add execution source enter ::spinframe::note_source
 catch {fconfigure stdout -buffering none}
 """
 
@@ -61,7 +53,7 @@ class Interpreter:
     """Evaluates Tcl, and turns its errors into `ScriptError` with a file and a line."""
 
     def __init__(self, source: Source) -> None:
-        self._tcl, self._tcl_error = _new_tcl()
+        self._tcl, self._tcl_error = new_tcl()
         self.sources = Sources(source)
         self._commands: dict[str, TclCommand] = {"spinframe::interrupted": _interrupted}
         # An exception that must end the script, whatever `catch` it runs into.
@@ -84,17 +76,23 @@ class Interpreter:
         self._tcl.globalsetvar("::spinframe::code", code)
         return self._guarded(self._tcl.eval, "uplevel 1 $::spinframe::code")
 
-    def evaluate_file(self, text: str) -> None:
-        """Run the text of the input file at the global level."""
-        self.call("info", "script", self.sources.main.name)
-        status = self.call("catch", text, "::spinframe::message", "::spinframe::options")
-        if status == "1":
-            options = self.dictionary(self.call("set", "::spinframe::options"))
-            message = self.call("set", "::spinframe::message")
-            line = int(options["-errorline"])
-            raise self._located(message, options["-errorinfo"], options["-errorcode"], line)
+    def evaluate_file(self, source: Source, *, is_sourced: bool = False) -> str:
+        """Run a file at the global level, or a sourced one in the scope of the caller."""
+        outer = self.call("info", "script")
+        self.call("info", "script", source.name)
+        words = "catch", source.written, "::spinframe::message", "::spinframe::options"
+        status = self.evaluate(self.call("list", *words)) if is_sourced else self.call(*words)
+        if is_sourced:
+            self.call("info", "script", outer)
+        options = self.dictionary(self.call("set", "::spinframe::options"))
+        result = self.call("set", "::spinframe::message")
+        # The file may also have ended in `return -code error`.
+        if options["-code"] == "1":
+            trace, code = options.get("-errorinfo", ""), options.get("-errorcode", "")
+            raise self._located(result, trace, code, (source, int(options.get("-errorline", 1))))
         if status not in ("0", "2"):
-            raise ScriptError("break or continue outside a loop", location=self.sources.main.name)
+            raise ScriptError("break or continue outside a loop", location=source.name)
+        return result
 
     def revive(self) -> None:
         """Let the interpreter work again after an exception has ended the script."""
@@ -127,6 +125,8 @@ class Interpreter:
         try:
             value = self._tcl.getdouble(word)
         except (self._tcl_error, ValueError):
+            if (plain := without_fortran_exponent(word)) != word:
+                return self.number(plain, what)
             raise InputError(f"{what} must be a number, not '{word:.80}'") from None
         if not math.isfinite(value):
             raise InputError(f"{what} must be a finite number, not '{word}'")
@@ -166,14 +166,14 @@ class Interpreter:
             raise self._located(failure, trace, code, None)
         return result
 
-    def _located(self, message: str, trace: str, code: str, top_line: int | None) -> ScriptError:
+    def _located(
+        self, message: str, trace: str, code: str, top_line: tuple[Source, int] | None
+    ) -> ScriptError:
         match self.split(code):
             case ("SPINFRAME", location) if location:
                 return ScriptError(message, location=location)
             case ("TCL", "LOOKUP", "COMMAND", name):
                 message = self._unknown_command(name)
-        names = dict.fromkeys(self.split(self._tcl.globalgetvar("::spinframe::sourced")))
-        self.sources.others = [partial(_source, name) for name in names if Path(name).is_file()]
         error = ScriptError(message, location=self.sources.of_error(trace, self._body_of, top_line))
         error.trace = trace
         return error
@@ -217,28 +217,14 @@ class Interpreter:
             return
 
 
+def without_fortran_exponent(word: str) -> str:
+    """Return a number such as 1.0D+03 as Tcl writes it, and any other word as it is."""
+    return re.sub(r"^([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)$", r"\1e\2", word)
+
+
 def _interrupted(interpreter: Interpreter) -> None:
     """Raise again a Ctrl-C that came as a command began, before anything could catch it."""
     raise KeyboardInterrupt
-
-
-def _new_tcl() -> tuple[Any, type[Exception]]:
-    try:
-        import tkinter
-    except ImportError:
-        raise InputError(_NO_TKINTER) from None
-    try:
-        tcl = tkinter.Tcl().tk
-    except tkinter.TclError as error:
-        raise InputError(
-            f"Tcl does not start; check the variable TCL_LIBRARY. It says: {str(error).strip()}"
-        ) from None
-    tcl.wantobjects(0)
-    return tcl, tkinter.TclError
-
-
-def _source(name: str) -> Source:
-    return Source(name, read_text(name))
 
 
 @cache

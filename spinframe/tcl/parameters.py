@@ -1,5 +1,7 @@
 """The `par` block, and reading the array that it fills."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 from spinframe.contracts.language import ParKeyword
@@ -14,8 +16,8 @@ _KINDS = {
     "fixed_rep real_spec block_diag",
     "integer": "np ni points_per_cycle gamma_angles zvals num_cores",
     "boolean": "acq_adjoint do_avg dor relax",
-    "words": "start_operator detect_operator conjugate_fid method pulse_sequence crystal_file "
-    "averaging_file zprofile name verbose various "
+    "words": "start_operator detect_operator conjugate_fid method pulse_sequence "
+    "name verbose various "
     # These only tune SIMPSON's own algorithms, as do the last three numbers above.
     "use_cluster new_cluster cluster_port use_3_angle_set prop_method use_sparse sparsity "
     "sparse_tol maxfulldim maxdimdiagonalize ED_symmetry",
@@ -24,6 +26,10 @@ CORE_KEYWORDS = {
     name: ParKeyword(kind)  # type: ignore[arg-type]
     for kind, names in _KINDS.items()
     for name in names.split()
+} | {
+    "crystal_file": ParKeyword("words", file_suffix=".cry"),
+    "averaging_file": ParKeyword("words", file_suffix=".ave"),
+    "zprofile": ParKeyword("words", file_suffix=".B0z"),
 }
 NO_RELAXATION = (
     "there is no built-in relaxation, and SIMPSON completes no run with it either; it takes a "
@@ -65,6 +71,8 @@ def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> 
         raise InputError(f"'{name}' is set twice")
     if keyword == "string":
         return name, " ".join(script.split(text))
+    if keyword != "variable" and known[keyword].file_suffix is not None:
+        return name, _file_words(script, text, known[keyword].file_suffix or "")
     if keyword != "variable" and known[keyword].kind in ("words", "boolean"):
         return name, script.split(text)
     if keyword != "variable" and text[0] == "{" and len(script.split(text)) == 1:
@@ -75,6 +83,21 @@ def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> 
         lambda word: unknown(f"name in the value of {name}:", word, earlier),
     )
     return name, value_of_expression(script, expression, text)
+
+
+def _file_words(script: RunningScript, text: str, suffix: str) -> tuple[str, ...]:
+    """Return a file's name and what follows it. Spaces and braces may be part of the name."""
+    if re.search(r'[\s{}"\\]', text):
+        with suppress(InputError):
+            script.input_path(text, suffix)
+            return (text,)
+    words = script.split(text)
+    # The file may not have been there yet when `par` made a list of its name.
+    if len(words) > 1:
+        with suppress(InputError):
+            script.input_path(" ".join(words), suffix)
+            return (" ".join(words),)
+    return words
 
 
 def _first_word(text: str) -> tuple[str, str]:
@@ -113,7 +136,9 @@ class Parameters:
             return default
         script, text = self._script, self._texts[name]
         with self.blaming(name):
-            kind = self._keywords[name].kind
+            kind, suffix = self._keywords[name].kind, self._keywords[name].file_suffix
+            if suffix is not None:
+                return _file_words(script, text, suffix)
             return script.split(text) if kind == "words" else getattr(script, kind)(text, name)
 
     def at_least(self, name: str, least: float, default: Any = None) -> Any:

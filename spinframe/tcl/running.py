@@ -9,10 +9,11 @@ from spinframe.engine.controls import Controls
 from spinframe.engine.recording import recorded
 from spinframe.engine.simulate import Outcome, Progress, compute
 from spinframe.errors import InputError
-from spinframe.files import PathLike, read_text
+from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.registry import registry
+from spinframe.tcl import libraries
 from spinframe.tcl.parameters import Parameters
 from spinframe.tcl.reports import PROGRESS
 from spinframe.tcl.script import Disk, RunningScript
@@ -54,10 +55,9 @@ def run_file(
             chosen["progress"] = _printed_progress(script)
         return compute(experiment, controls=controls, **chosen)
 
-    text = read_text(path)
-    script = RunningScript(Source(os.fspath(path), text), Disk(), simulate, on_save)
+    script = RunningScript(Source(os.fspath(path), read_script(path)), Disk(), simulate, on_save)
     try:
-        _read(script, text, arguments)
+        _read(script, arguments)
         if resources.get("workers") is None:
             resources["workers"] = max(0, Parameters(script).get("num_cores", 0)) or None
         if script.call("info", "procs", "main"):
@@ -85,13 +85,13 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
     def stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
         raise _Loaded(recorded(experiment))
 
-    text = read_text(path)
+    source = Source(os.fspath(path), read_script(path))
     sandbox = Sandbox(Path(path).parent)
-    script = RunningScript(Source(os.fspath(path), text), sandbox, stop)
+    script = RunningScript(source, sandbox, stop)
     is_still_needed = False
     try:
         sandbox.install(script)
-        _read(script, text, arguments)
+        _read(script, arguments)
         if script.call("info", "procs", "main"):
             _call_main(script)
     except _Loaded as loaded:
@@ -108,10 +108,11 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
     raise InputError("the script ends without calling fsimpson", location=os.fspath(path))
 
 
-def _read(script: RunningScript, text: str, arguments: Iterable[str]) -> None:
+def _read(script: RunningScript, arguments: Iterable[str]) -> None:
     name = script.sources.main.name
     words = [name, *map(str, arguments)]
     script.define({**registry.provided("tcl_commands"), "exit": _exit})
+    libraries.install(script)
     variables = {"argv0": name, "argv": words, "argc": len(words)}
     for variable, value in {
         **variables,
@@ -119,7 +120,7 @@ def _read(script: RunningScript, text: str, arguments: Iterable[str]) -> None:
     }.items():
         script.call("set", f"::{variable}", value)
     try:
-        script.evaluate_file(text)
+        script.evaluate_file(script.sources.main)
         script.call("set", "::par(name)", Path(name).stem)
     except ScriptError as error:
         raise ScriptError(error.message, location=error.location or name) from None

@@ -13,13 +13,9 @@ _CHANGING = ("attributes", "copy", "delete", "link", "mkdir", "rename")
 _LOOKING = ("exists", "isdirectory", "isfile", "readable", "size", "type", "writable")
 
 _PROCEDURES = r"""
-foreach name {open source file cd} {rename ::$name ::spinframe::real_$name}
+foreach name {open file cd} {rename ::$name ::spinframe::real_$name}
 proc ::open {name {mode r} args} {
     ::spinframe::real_open [::spinframe::path_to_open $name $mode] $mode {*}$args
-}
-proc ::source args {
-    lset args end [::spinframe::path_to_open [lindex $args end] r]
-    uplevel 1 [list ::spinframe::real_source {*}$args]
 }
 proc ::file args {
     lassign [::spinframe::file_words {*}$args] is_done words

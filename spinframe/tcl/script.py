@@ -1,5 +1,6 @@
 """A running input file: the interpreter, and what its commands share."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from spinframe.engine.controls import Controls
 from spinframe.engine.run import Run
 from spinframe.engine.simulate import Outcome
 from spinframe.errors import InputError
+from spinframe.files import decode_text
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import Matrix
 from spinframe.model.sequence import Events, shaped_pulse
@@ -116,6 +118,9 @@ class RunningScript(Interpreter):
             path = self._disk.to_read(name + suffix)
             if path.exists() and not path.is_dir():
                 return path
+        for suffix in ("", *suffixes):
+            if typeset := _with_typeset_name(self._disk.to_read(name + suffix)):
+                return typeset
         tried = "".join(f" or '{name}{suffix}'" for suffix in suffixes)
         raise InputError(f"there is no file '{name}'{tried}")
 
@@ -130,3 +135,15 @@ class RunningScript(Interpreter):
         if make not in self._states:
             self._states[make] = make()
         return self._states[make]
+
+
+def _with_typeset_name(path: Path) -> Path | None:
+    """Return the file whose name has a long dash or a no-break space, which scripts have plain."""
+    if "-" not in path.name and " " not in path.name:
+        return None
+    try:
+        names = [name for name in os.listdir(path.parent) if not name.isascii()]
+    except (OSError, ValueError):
+        return None
+    found = [name for name in names if decode_text(os.fsencode(name)) == path.name]
+    return path.with_name(found[0]) if len(found) == 1 else None

@@ -3,6 +3,7 @@
 import bisect
 import re
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 from spinframe.errors import InputError
@@ -20,16 +21,23 @@ class ScriptError(InputError):
 
 
 class Source:
-    """The text of a file, with continued lines joined as Tcl joins them inside braces."""
+    """A file as it is `written`. Its `text` has continued lines joined, as Tcl has in braces."""
 
-    def __init__(self, name: str, text: str) -> None:
+    def __init__(self, name: str, written: str) -> None:
         self.name = name
-        self.text = _CONTINUATION.sub(" ", text)
-        self._line_starts = [0]
-        shortened = 0
-        for match in re.finditer(rf"{_CONTINUATION.pattern}|\n", text):
+        self.written = written
+
+    @cached_property
+    def text(self) -> str:
+        return _CONTINUATION.sub(" ", self.written)
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        starts, shortened = [0], 0
+        for match in re.finditer(rf"{_CONTINUATION.pattern}|\n", self.written):
             shortened += len(match[0]) - 1
-            self._line_starts.append(match.end() - shortened)
+            starts.append(match.end() - shortened)
+        return starts
 
     def start_of_line(self, line: int) -> int:
         """Return the offset at which a line of the file begins."""
@@ -53,7 +61,7 @@ class Sources:
 
     def __init__(self, main: Source) -> None:
         self.main = main
-        self.others: list[Callable[[], Source]] = []
+        self.others: dict[str, Source] = {}
 
     def of_place(self, place: Place) -> str:
         """Return "file:line" for a line of a block, or "" if the script made the text up."""
@@ -67,7 +75,9 @@ class Sources:
                 return source.location(match.start(1))
         return ""
 
-    def of_error(self, trace: str, body_of: Callable[[str], str], top_line: int | None) -> str:
+    def of_error(
+        self, trace: str, body_of: Callable[[str], str], top_line: tuple[Source, int] | None
+    ) -> str:
         """Return "file:line" from Tcl's trace of an error, or "" if it holds no known place."""
         for frame in _FRAME.finditer(trace):
             kind, name, line = frame[1], frame[2], int(frame[3])
@@ -80,10 +90,11 @@ class Sources:
                     return _refined(source, start, trace)
         if top_line is None:
             return ""
-        return _refined(self.main, self.main.start_of_line(top_line), trace)
+        source, line = top_line
+        return _refined(source, source.start_of_line(line), trace)
 
     def _all(self) -> list[Source]:
-        return [self.main, *(read() for read in self.others)]
+        return [self.main, *self.others.values()]
 
 
 def _body_start(source: Source, name: str, body: str) -> int | None:

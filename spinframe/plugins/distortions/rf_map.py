@@ -18,7 +18,7 @@ def spinframe_distortions() -> dict[str, Callable[..., sf.Distortion]]:
 
 @sf.hookimpl
 def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
-    return {"rfmap": sf.ParKeyword("words", _with_map)}
+    return {"rfmap": sf.ParKeyword("words", _with_map, file_suffix=".rf")}
 
 
 @sf.hookimpl

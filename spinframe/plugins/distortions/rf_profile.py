@@ -17,7 +17,7 @@ def spinframe_distortions() -> dict[str, Callable[..., sf.Distortion]]:
 
 @sf.hookimpl
 def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
-    return {"rfprof_file": sf.ParKeyword("words", _with_profile)}
+    return {"rfprof_file": sf.ParKeyword("words", _with_profile, file_suffix=".rf")}
 
 
 @dataclass(frozen=True)
