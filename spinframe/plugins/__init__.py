@@ -45,5 +45,6 @@ BUILT_IN = {
     "tcl_control_search": "spinframe.tcl.commands.control_search",
     "tcl_control_penalties": "spinframe.tcl.commands.control_penalties",
     "tcl_control_bases": "spinframe.tcl.commands.control_bases",
+    "opt": "spinframe.plugins.opt.plugin",
     "cli": "spinframe.cli.commands",
 }

@@ -1,0 +1,1 @@
+"""The package `opt`, with which input files fit parameters."""
