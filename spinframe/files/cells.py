@@ -77,8 +77,13 @@ class Cells:
         inner = re.search(_WITH_COMMA, self.text)
         others = re.sub(_WITH_COMMA, "0", self.text) if inner else self.text
         between = re.search(r"(?m)(?:^|(?<![^\s;,])[-+.\d][^\s;,]*)[ \t]*,", others)
-        beside = inner and re.search(
-            rf"{_WITH_COMMA}(?=[ \t;]+[-+.\d])|(?<=[\d.p])[ \t;]+{_WITH_COMMA}", self.text
+        has_gaps = any(gap in self.text for gap in " \t;")
+        beside = (
+            inner
+            and has_gaps
+            and re.search(
+                rf"{_WITH_COMMA}(?=[ \t;]+[-+.\d])|(?<=[\d.p])[ \t;]+{_WITH_COMMA}", self.text
+            )
         )
         if beside and between:
             raise self._fault(
@@ -129,7 +134,8 @@ class Cells:
         # A table need not begin in the first column of its spreadsheet.
         while ";" in self.text and not re.search(r"(?m)^[ \t]*[^\s;]", self.text):
             self.text = re.sub(r"(?m)^[ \t]*;", "", self.text)
-        self.text = re.sub(r"(?m)(?:^|(?<=;))[ \t]*(?=;)", EMPTY_CELL, self.text).replace(";", " ")
+        self.text = re.sub(r"([;\n])[ \t]*(?=;)", rf"\1{EMPTY_CELL}", "\n" + self.text)[1:]
+        self.text = self.text.replace(";", " ")
 
 
 def _unquoted(match: re.Match[str]) -> str:

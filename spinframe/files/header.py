@@ -8,9 +8,8 @@ from spinframe.errors import InputError
 
 # What spreadsheets and data frames write where a number is missing.
 _MISSING = r"(?i:[-+]?(?:nan|inf|infinity)|n/?a|null|none)"
-_FAILED_FORMULA = r"(?:N/A|NV|[A-Z][A-Z/0]+[!?])(?=[ \t]*(?:[,;\t\"\n]|\Z)| +[-+.\d])"
-_TOO_NARROW = r"#+[,;\t ]+[-+.\d][-+.,;\deE\t ]*(?:\n|\Z)"
-_COMMENT = rf'(?m)"?(?<!#)#(?!{_FAILED_FORMULA}|##{_TOO_NARROW}).*|^[ \t]*(?:%|//).*'
+_FAILED_FORMULA = r"(?:N/A|NV)\b|(?:DIV/0|VALUE|NUM|REF|NULL)!|(?:[A-Z]+[!?]|##+)\"?[,;\t][-+.\d#]"
+_COMMENT = rf'(?m)"?(?<!#)#(?!{_FAILED_FORMULA}).*|^[ \t]*(?:%|//|!(?![\d.])).*'
 _NUCLEUS = r"(?:17O|\d{1,3}[A-DF-HJ-NP-Z][a-z]?)(?![a-z\d.])"
 _OTHER_UNITS = r"(?i)(?<![a-z])(?:[kmg]hz|rad|radians?|ppm|percent|db)(?![a-z])|%"
 _UNIT = r"(?i)[(\[]?(?:[kmg]?hz|deg\w*|°|rad\w*|%|ppm|db|[mun]?s|a\.u\.|-)[)\]]?"
@@ -30,7 +29,10 @@ class Header(NamedTuple):
 
 def without_comments(text: str) -> str:
     """Blank the comments, but not the #N/A or #### of a spreadsheet, which stand for a value."""
-    return re.sub(_COMMENT, "", text) if "#" in text or "%" in text or "//" in text else text
+    last = max(text.rfind(mark) for mark in ("#", "%", "//", "!"))
+    # Most files have their comments at the top, and the search is slow for the size of the rest.
+    end = text.find("\n", last) + 1 or len(text)
+    return text if last < 0 else re.sub(_COMMENT, "", text[:end]) + text[end:]
 
 
 def split_header(text: str, after_counts: bool) -> tuple[Header, str]:
@@ -112,9 +114,12 @@ def chosen_columns(header: tuple[str, ...], wanted: tuple[str, ...], width: int)
 
 
 def _names(cell: str, name: str) -> bool:
-    """Tell whether a word of the cell is the name, or an abbreviation of it."""
-    words = re.findall(r"[a-z]+", cell.lower())
-    return any(word == name or (len(word) > 1 and name.startswith(word)) for word in words)
+    """Tell whether a word of the cell is the name, an abbreviation of it, or a longer form."""
+    for word in re.findall(r"[a-z]+", cell.lower()):
+        short, long = sorted((word, name), key=len)
+        if word == name or (len(short) > 1 and long.startswith(short)):
+            return True
+    return False
 
 
 def _are_names(words: list[str]) -> bool:

@@ -90,17 +90,22 @@ class Table:
             return array[:, self._chosen(names, len(names))].T
         if array is not None and array.shape[1] > len(names) and not self._commas_separate:
             return array[:, self._chosen(names, array.shape[1])].T
-        rows = self._some_rows()
-        widths = [len(names), *(_width(words) for _, words in rows)]
-        chosen = self._chosen(names, max(widths))
+        rows, named = self._some_rows(), max(len(names), len(self.header))
+        widths = [_width(words, named) for _, words in rows]
+        # Cells to spare in every row are a column without a name; in a few rows, they are damage.
+        chosen = self._chosen(names, max(len(names), min(widths), min(max(widths), named)))
         has_points = "." in self._text
         values = []
-        for (place, words), width in zip(rows, widths[1:], strict=True):
+        for (place, words), width in zip(rows, widths, strict=True):
             if len(words) <= max(chosen):
-                message = f"a line needs {' and '.join(names)}, not only '{_shown(words):.40}'"
+                needed = f"{max(chosen) + 1} values ({', '.join(names)})"
+                message = f"a line needs {needed}, not only '{_shown(words):.40}'"
                 raise InputError(message, location=place)
             values.append(numbers_in([words[at] for at in chosen], place))
-            if self._commas_separate and width > max(len(names), len(self.header)):
+            if width > named and self.header:
+                message = f"'{_shown(words):.60}' has {width} cells, but the header names {named}"
+                raise InputError(message, location=place)
+            if width > named and self._commas_separate:
                 _check_is_not_split(words, has_points, place)
         return np.transpose(values)
 
@@ -155,9 +160,10 @@ def _number(word: str) -> float:
         return math.nan
 
 
-def _width(words: list[str]) -> int:
-    """Count the cells up to the last number; what follows is a remark."""
-    return next((at for at in range(len(words), 0, -1) if math.isfinite(_number(words[at - 1]))), 0)
+def _width(words: list[str], named: int) -> int:
+    """Count the cells of a row. Text after the `named` ones begins a remark."""
+    spare = (at for at in range(named, len(words)) if math.isnan(_number(words[at])))
+    return next(spare, len(words))
 
 
 def _shown(words: list[str]) -> str:

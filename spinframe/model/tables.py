@@ -60,7 +60,8 @@ def read_distribution(path: PathLike) -> Distribution:
     names, rows = " ".join(table.header).split(), table.rows()
     if not rows or names[-1:] != ["weight"]:
         raise InputError(
-            "an averaging file has a line of names that ends in 'weight', then rows of numbers",
+            "an averaging file has a line of names that ends in 'weight', then rows of numbers"
+            + (f"; here the last name is '{names[-1]}'" if names and rows else ""),
             location=table.header_place if names or not rows else rows[0][0],
         )
     for name in names:
