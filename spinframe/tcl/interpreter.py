@@ -179,6 +179,10 @@ class Interpreter:
         return error
 
     def _unknown_command(self, name: str) -> str:
+        package, is_qualified, _ = name.lstrip(":").partition("::")
+        is_offered = is_qualified and self._tcl.call("package", "versions", package)
+        if is_offered and not self._tcl.call("package", "provide", package):
+            return f"unknown command '{name}'; 'package require {package}' must come first"
         guess = nearest(name, self.split(self._tcl.call("info", "commands")))
         return f"unknown command '{name}'" + (f"; did you mean '{guess}'?" if guess else "")
 

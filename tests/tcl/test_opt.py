@@ -156,6 +156,11 @@ def test_the_built_in_package_wins_and_has_no_namespace_before(run_script, wante
     assert lines == ["0", "2.0"]
 
 
+def test_a_forgotten_require_is_named(run_script):
+    with pytest.raises(sf.InputError, match="'package require opt' must come first"):
+        run_script("opt::newpar x 1 1")
+
+
 def test_load_gives_the_first_trial_and_writes_nothing(in_scratch_folder):
     Path("fit.in").write_text("""spinsys {channels 1H\n nuclei 1H\n shift 1 0 0 0 0 0 0}
         proc pulseq {} {acq}
@@ -168,3 +173,9 @@ def test_load_gives_the_first_trial_and_writes_nothing(in_scratch_folder):
         }""")
     assert dict(sf.load("fit.in").system.interactions[0].values)["iso"] == 250
     assert os.listdir() == ["fit.in"]
+
+
+def test_the_example_of_the_manual(run_script):
+    page = Path(__file__).parents[2] / "docs/language/fitting.md"
+    example = page.read_text(encoding="utf-8").split("```")[1].removeprefix("tcl")
+    assert run_script(example) == ["50.00 0.400"]
