@@ -16,6 +16,7 @@ from spinframe.errors import InputError
 from spinframe.files import PathLike
 from spinframe.model.arrays import Array
 from spinframe.registry import registry
+from spinframe.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +92,20 @@ class Origin:
     proton_frequency: float = 0.0
     input_text: str = ""
     versions: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def software(self) -> tuple[tuple[str, str], ...]:
+        """`versions`, or else those of spinframe and of the plugins from other packages."""
+        if self.versions:
+            return self.versions
+        found = {"spinframe": __version__}
+        for plugin in registry.plugins():
+            package, _, version = plugin.origin.rpartition(" ")
+            if version[:1].isdigit():
+                found[package] = version
+            elif plugin.origin != "built in":
+                found[plugin.name] = "unknown"
+        return tuple(found.items())
 
 
 UNKNOWN_ORIGIN = Origin()
@@ -169,6 +184,17 @@ class Signal:
     def leading_axes(self) -> tuple[Axis, ...]:
         """The axes of scans and operators, along which whole signals follow each other."""
         return self.axes[: -2 if self.indirect.size else -1]
+
+    @property
+    def resolved_axes(self) -> tuple[Axis, ...]:
+        """`axes`, but an indirect axis with a width and no known domain has that of the direct one.
+
+        That is how SIMPSON, which has one type for both dimensions, understands its data.
+        """
+        if self.indirect.size and self.indirect.width and self.indirect.domain == "index":
+            indirect = self.indirect.replace(domain=self.direct.domain)
+            return (*self.leading_axes, indirect, self.direct)
+        return self.axes
 
     @property
     def count(self) -> int:
