@@ -1,6 +1,7 @@
 """Processing: functions of signals and of pulse shapes. None changes its arguments.
 
-Times are in seconds, frequencies in Hz and phases in degrees.
+Times are in seconds, frequencies in Hz and phases in degrees. A function that changes points
+treats every signal of a scan, or of several operators, alike; one that measures takes a single one.
 """
 
 from spinframe.processing.arithmetic import (

@@ -6,14 +6,14 @@ import numpy as np
 
 from spinframe.errors import InputError, unknown
 from spinframe.model.arrays import Array
-from spinframe.model.signal import Signal
+from spinframe.model.signal import UNKNOWN_ORIGIN, Signal
 from spinframe.processing.checks import (
     Ranges,
     frequencies_of,
     indices_in_all,
-    points_of,
     require_match,
     rows_of,
+    traces_of,
     width_of,
 )
 
@@ -23,13 +23,13 @@ Combination = Literal["minimum", "maximum", "sum"]
 def add(first: Signal, second: Signal) -> Signal:
     """Return the sum of two signals with the same axes."""
     require_match(first, second)
-    return first.replace(first.data.ravel() + second.data.ravel())
+    return _informed(first, second).replace(first.data.ravel() + second.data.ravel())
 
 
 def subtract(first: Signal, second: Signal) -> Signal:
     """Return the first of two signals with the same axes minus the second."""
     require_match(first, second)
-    return first.replace(first.data.ravel() - second.data.ravel())
+    return _informed(first, second).replace(first.data.ravel() - second.data.ravel())
 
 
 def combine(first: Signal, second: Signal, how: Combination) -> Signal:
@@ -67,21 +67,32 @@ def zero(signal: Signal, ranges: Ranges | None = None) -> Signal:
     """Set all points to zero, or those of a 1D signal in some ranges (low, high) in Hz."""
     if ranges is None:
         return signal.replace(np.zeros_like(signal.data))
-    points = points_of(signal).copy()
-    points[indices_in_all(signal.direct, ranges)] = 0
+    points = traces_of(signal).copy()
+    points[:, indices_in_all(signal.direct, ranges)] = 0
     return signal.replace(points)
 
 
 def reverse(signal: Signal) -> Signal:
     """Reverse each row, k ↔ N − 1 − k, and negate the reference."""
     direct = signal.direct.replace(reference=0.0 - signal.direct.reference)
-    return signal.replace(rows_of(signal)[:, ::-1], direct=direct)
+    return signal.replace(signal.data[..., ::-1], direct=direct)
 
 
 def split(signal: Signal) -> list[Signal]:
-    """Return one signal for each start or detect operator."""
+    """Return one signal for each point of a scan and each operator, the last axis fastest."""
     parts = signal.data.reshape(signal.count, -1)
-    return [Signal.from_points(part, signal.direct, signal.indirect) for part in parts]
+    return [
+        Signal.from_points(part, signal.direct, signal.indirect, origin=signal.origin)
+        for part in parts
+    ]
+
+
+def _informed(signal: Signal, other: Signal) -> Signal:
+    """Give an empty signal that gathers a sum the field and nucleus of its terms."""
+    if signal.origin != UNKNOWN_ORIGIN or signal.direct.nucleus:
+        return signal
+    direct = signal.direct.replace(nucleus=other.direct.nucleus)
+    return signal.replace(direct=direct, origin=other.origin)
 
 
 def _rows_at(source: Signal, target: Signal) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spinframe.errors import InputError, whole
 from spinframe.model.signal import Signal
-from spinframe.processing.checks import Ranges, indices_in, points_of
+from spinframe.processing.checks import Ranges, indices_in, traces_of
 
 
 def correct_baseline(signal: Signal, ranges: Ranges, *, degree: int, step: int = 1) -> Signal:
@@ -13,7 +13,7 @@ def correct_baseline(signal: Signal, ranges: Ranges, *, degree: int, step: int =
     The polynomial is the least-squares fit to every `step`-th point of each range (low, high) in
     Hz. The ranges should hold only baseline.
     """
-    real = points_of(signal).real
+    real = traces_of(signal).real
     degree, step = whole(degree, "the degree", at_least=0), whole(step, "the step", at_least=1)
     chosen = [index for each in ranges for index in indices_in(signal.direct, *each)[::step]]
     if len(set(chosen)) <= degree:
@@ -22,9 +22,10 @@ def correct_baseline(signal: Signal, ranges: Ranges, *, degree: int, step: int =
             f"give {len(set(chosen))}"
         )
     # Legendre polynomials over the fitted span keep high degrees well conditioned.
-    x = 2 * (np.arange(len(real)) - min(chosen)) / max(max(chosen) - min(chosen), 1) - 1
+    x = 2 * (np.arange(signal.direct.size) - min(chosen)) / max(max(chosen) - min(chosen), 1) - 1
     basis = np.polynomial.legendre.legvander(x, degree)
-    return signal.replace(real - basis @ np.linalg.lstsq(basis[chosen], real[chosen])[0])
+    coefficients = np.linalg.lstsq(basis[chosen], real[:, chosen].T)[0]
+    return signal.replace(real - (basis @ coefficients).T)
 
 
 def smooth(signal: Signal, half_width: int, *, degree: int = 2) -> Signal:
@@ -33,13 +34,15 @@ def smooth(signal: Signal, half_width: int, *, degree: int = 2) -> Signal:
     Each point becomes the middle of the least-squares polynomial through itself and `half_width`
     points on either side.
     """
-    points = points_of(signal)
+    traces, size = traces_of(signal), signal.direct.size
     half_width = whole(half_width, "the half width", at_least=1)
     length = 2 * half_width + 1
-    if length > len(points):
-        raise InputError(f"a filter of {length} points is longer than the data, {len(points)}")
+    if length > size:
+        raise InputError(f"a filter of {length} points is longer than the data, {size}")
     if whole(degree, "the degree", at_least=0) >= length:
         raise InputError(f"a filter of {length} points needs a degree below that, not {degree}")
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), int(degree))
     weights = basis[half_width] @ np.linalg.pinv(basis)
-    return signal.replace(np.convolve(np.pad(points, half_width, "wrap"), weights, "valid"))
+    return signal.replace(
+        [np.convolve(np.pad(points, half_width, "wrap"), weights, "valid") for points in traces]
+    )

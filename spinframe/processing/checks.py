@@ -17,28 +17,47 @@ Part = Literal["both", "real", "imaginary"]
 _MOST_POINTS = 2**31 - 1
 
 
-def rows_of(signal: Signal) -> Array:
-    """Return the points of a single signal as a matrix of rows."""
+def single(signal: Signal) -> Signal:
+    """Return the signal, unless it holds a scan or several operators."""
     if signal.count > 1:
         raise InputError(
             f"it takes one signal, but the data hold {signal.count}; split them first (fsplit)"
         )
-    return signal.data.reshape(-1, signal.direct.size)
+    return signal
+
+
+def stack_of(signal: Signal) -> Array:
+    """Return the points with three indices: the signal, the row and the point."""
+    return signal.data.reshape(signal.count, -1, signal.direct.size)
+
+
+def traces_of(signal: Signal) -> Array:
+    """Return 1D signals with two indices: the signal and the point."""
+    if signal.is_2d:
+        raise InputError(f"it takes 1D data, but these have {signal.indirect.size} rows")
+    return stack_of(signal)[:, 0]
+
+
+def planes_of(signal: Signal) -> Array:
+    """Return the stack of 2D signals."""
+    if not signal.is_2d:
+        raise InputError("it takes 2D data, but these have one row")
+    return stack_of(signal)
+
+
+def rows_of(signal: Signal) -> Array:
+    """Return the points of a single signal as a matrix of rows."""
+    return stack_of(single(signal))[0]
 
 
 def points_of(signal: Signal) -> Array:
     """Return the points of a single 1D signal."""
-    rows = rows_of(signal)
-    if len(rows) > 1:
-        raise InputError(f"it takes 1D data, but these have {len(rows)} rows")
-    return rows[0]
+    return traces_of(single(signal))[0]
 
 
 def matrix_of(signal: Signal) -> Array:
     """Return the rows of a single 2D signal."""
-    if not signal.is_2d:
-        raise InputError("it takes 2D data, but these have one row")
-    return rows_of(signal)
+    return planes_of(single(signal))[0]
 
 
 def width_of(axis: Axis) -> float:

@@ -6,21 +6,21 @@ from spinframe.errors import InputError, finite, whole
 from spinframe.model.arrays import Array
 from spinframe.model.shape import unit_phasor
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import count_of, matrix_of, rows_of, width_of
+from spinframe.processing.checks import count_of, planes_of, stack_of, width_of
 
 
 def zero_fill(signal: Signal, points: int, rows: int | None = None) -> Signal:
     """Append zeros up to `points` in each row, and up to `rows` rows. Nothing is cut off."""
-    old = rows_of(signal) if rows is None else matrix_of(signal)
+    old = stack_of(signal) if rows is None else planes_of(signal)
     size = max(whole(points, "the number of points", at_least=1), signal.direct.size)
     indirect = signal.indirect
     if rows is not None:
         indirect = indirect.replace(
-            size=max(whole(rows, "the number of rows", at_least=1), len(old))
+            size=max(whole(rows, "the number of rows", at_least=1), indirect.size)
         )
-    count_of(max(indirect.size, 1) * size, "the number of points")
-    new = np.zeros((max(indirect.size, 1), size), complex)
-    new[: len(old), : old.shape[1]] = old
+    count_of(signal.count * max(indirect.size, 1) * size, "the number of points")
+    new = np.zeros((signal.count, max(indirect.size, 1), size), complex)
+    new[:, : old.shape[1], : old.shape[2]] = old
     return signal.replace(new, direct=signal.direct.replace(size=size), indirect=indirect)
 
 
@@ -32,7 +32,7 @@ def fft(signal: Signal, *, inverse: bool = False) -> Signal:
     way, the domain changes from time to frequency or back. N may be any size.
     """
     transform = _backward if inverse else _forward
-    return signal.replace(transform(rows_of(signal)), direct=_toggled(signal.direct))
+    return signal.replace(transform(signal.data), direct=_toggled(signal.direct))
 
 
 def fft_2d(
@@ -42,25 +42,31 @@ def fft_2d(
     indirect_phase: tuple[float, float] = (0.0, 0.0),
     first_order_step: float = 0.0,
     states: bool = False,
+    complex_columns: bool = False,
 ) -> Signal:
-    """Fourier transform and phase the rows, and then the columns made of their real parts R.
+    """Fourier transform and phase the rows, and then the columns.
 
-    A column is z_l = R_l, or with `states`, z_l = R_2l + i R_2l+1 followed by as many zeros. Each
-    phase is a pair of zero and first order in degrees; these and `first_order_step` are as in
+    A column is made of the real parts R of the transformed rows: z_l = R_l, or with `states`,
+    z_l = R_2l + i R_2l+1 followed by as many zeros. `complex_columns` keeps the imaginary parts
+    too. That is the plain complex transform, for a signal exp(2πi ν₁ t₁) exp(2πi ν t).
+
+    Each phase is a pair of zero and first order in degrees; these and `first_order_step` are as in
     `phase`.
     """
-    matrix_of(signal)
+    if states and complex_columns:
+        raise InputError("choose either states or complex_columns, not both")
+    rows = planes_of(signal).shape[1]
     width_of(signal.indirect)
     spectra = phase(fft(signal), *direct_phase, first_order_step=first_order_step)
-    real = spectra.data.real
+    columns = (spectra.data if complex_columns else spectra.data.real).mT
     if states:
-        if len(real) % 2:
-            raise InputError(f"States data have an even number of rows, not {len(real)}")
-        pairs = real[::2] + 1j * real[1::2]
-        real = np.vstack([pairs, np.zeros_like(pairs)])
+        if rows % 2:
+            raise InputError(f"States data have an even number of rows, not {rows}")
+        pairs = columns[..., ::2] + 1j * columns[..., 1::2]
+        columns = np.concatenate([pairs, np.zeros_like(pairs)], axis=-1)
     zero_order, first_order = (finite(each, "a phase") for each in indirect_phase)
-    columns = _forward(real.T) * unit_phasor(zero_order + first_order * _ramp(len(real)))
-    return spectra.replace(columns.T, indirect=_toggled(signal.indirect))
+    columns = _forward(columns) * unit_phasor(zero_order + first_order * _ramp(rows))
+    return spectra.replace(columns.mT, indirect=_toggled(signal.indirect))
 
 
 def transpose(signal: Signal) -> Signal:
@@ -70,7 +76,7 @@ def transpose(signal: Signal) -> Signal:
     """
     domain = "frequency" if signal.indirect.domain == "frequency" else "time"
     return signal.replace(
-        matrix_of(signal).T,
+        planes_of(signal).mT,
         direct=signal.indirect.replace(name="direct", domain=domain),
         indirect=signal.direct.replace(name="indirect"),
     )
@@ -89,11 +95,11 @@ def phase(
     spectrum, φ₁ = 360 τ width shifts the time by τ. In a FID, φ₁ = 360 ν N/width moves the
     spectrum by +ν.
     """
-    rows = rows_of(signal)
-    steps = finite(first_order_step, "a phase") * np.arange(len(rows))[:, None]
+    stack = stack_of(signal)
+    steps = finite(first_order_step, "a phase") * np.arange(stack.shape[1])[:, None]
     slopes = finite(first_order, "a phase") + steps
     degrees = finite(zero_order, "a phase") + slopes * _ramp(signal.direct.size)
-    return signal.replace(rows * unit_phasor(degrees % 360))
+    return signal.replace(stack * unit_phasor(degrees % 360))
 
 
 def _ramp(size: int) -> Array:

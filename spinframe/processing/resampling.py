@@ -13,7 +13,7 @@ from spinframe.processing.checks import (
     nearest_index,
     points_of,
     require_spectrum,
-    rows_of,
+    traces_of,
     width_of,
 )
 from spinframe.processing.interpolation import cubic
@@ -27,7 +27,7 @@ def extract(signal: Signal, low: float, high: float) -> Signal:
     The limits are in Hz, in either order. Every point keeps its frequency. If the limits name the
     same point, or the first and the last, nothing changes.
     """
-    points, axis = points_of(signal), signal.direct
+    points, axis = traces_of(signal), signal.direct
     require_spectrum(signal)
     first, end = sorted([clamped_index(axis, low), clamped_index(axis, high)])
     if end - first in (0, axis.size - 1):
@@ -35,7 +35,7 @@ def extract(signal: Signal, low: float, high: float) -> Signal:
     size = end - first
     width, middle = size * axis.width / axis.size, axis.at((first + end) / 2)
     return signal.replace(
-        points[first:end], direct=axis.replace(size=size, width=width, reference=middle)
+        points[:, first:end], direct=axis.replace(size=size, width=width, reference=middle)
     )
 
 
@@ -44,7 +44,7 @@ def resample(signal: Signal, points: int) -> Signal:
 
     A spectrum keeps its width. A FID keeps the times of its first and last point.
     """
-    rows, axis = rows_of(signal), signal.direct
+    axis = signal.direct
     if axis.domain == "frequency":
         size = count_of(points, "the number of points")
         stride, width = axis.size / size, axis.width
@@ -54,7 +54,7 @@ def resample(signal: Signal, points: int) -> Signal:
             raise InputError("a FID of one point cannot be resampled")
         stride = (axis.size - 1) / (size - 1)
         width = axis.width / stride
-    data = cubic(rows, stride * np.arange(size))
+    data = cubic(signal.data, stride * np.arange(size))
     return signal.replace(data, direct=axis.replace(size=size, width=width))
 
 
@@ -64,7 +64,7 @@ def sideband_sums(signal: Signal, spin_rate: float) -> Signal:
     The result has the same width and the reference 0. Each old point is added to the nearest
     new one, or dropped if it lies beyond them.
     """
-    points, width = points_of(signal), width_of(signal.direct)
+    points, width = traces_of(signal), width_of(signal.direct)
     if not 0 < finite(spin_rate, "the spin rate") <= width:
         raise InputError(
             f"the spin rate must be positive and at most the spectral width, {width:g} Hz, "
@@ -75,8 +75,8 @@ def sideband_sums(signal: Signal, spin_rate: float) -> Signal:
     axis = signal.direct.replace(size=size, domain="frequency", reference=0.0)
     targets = nearest_index(axis, frequencies_of(signal.direct))
     is_inside = (targets >= 0) & (targets < size)
-    sums = np.zeros(size, complex)
-    np.add.at(sums, targets[is_inside], points[is_inside])
+    sums = np.zeros((len(points), size), complex)
+    np.add.at(sums.T, targets[is_inside], points.T[is_inside])
     return signal.replace(sums, direct=axis)
 
 

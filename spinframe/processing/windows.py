@@ -7,7 +7,7 @@ import numpy as np
 from spinframe.errors import InputError, finite
 from spinframe.model.arrays import Array
 from spinframe.model.signal import Signal
-from spinframe.processing.checks import fraction, matrix_of, rows_of, width_of
+from spinframe.processing.checks import fraction, planes_of, width_of
 
 # Beyond exp(700) a float overflows.
 _LARGEST_EXPONENT = 700
@@ -33,16 +33,16 @@ def broaden(
             raise InputError("a window is either symmetric or has a top, not both")
         index = np.minimum(index, index[::-1])
     times = index / width_of(signal.direct) - finite(top, "the top of the echo")
-    return signal.replace(rows_of(signal) * _window(times, width, gaussian))
+    return signal.replace(signal.data * _window(times, width, gaussian))
 
 
 def broaden_indirect(
     signal: Signal, width: float, *, gaussian: float = 0.0, states: bool = False
 ) -> Signal:
     """Multiply each column by the window of `broaden`. With `states`, two rows share each time."""
-    rows = matrix_of(signal)
-    times = np.arange(len(rows)) // (2 if states else 1) / width_of(signal.indirect)
-    return signal.replace(rows * _window(times, width, gaussian)[:, None])
+    planes = planes_of(signal)
+    times = np.arange(signal.indirect.size) // (2 if states else 1) / width_of(signal.indirect)
+    return signal.replace(planes * _window(times, width, gaussian)[:, None])
 
 
 def _window(times: Array, width: float, gaussian: float) -> Array:

@@ -7,7 +7,7 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
 from spinframe.hookspecs import hookimpl
 from spinframe.processing import Peak, Peak2D
-from spinframe.processing.checks import is_on
+from spinframe.processing.checks import is_on, single
 from spinframe.processing.resampling import Direction
 from spinframe.tcl.commands.data_words import digits, ranges_in, tuples_in
 from spinframe.tcl.script import RunningScript
@@ -35,17 +35,17 @@ def fabs(script: RunningScript, data: str) -> None:
 
 def fzero(script: RunningScript, data: str, ranges: str | None = None) -> None:
     chosen = None if ranges is None else ranges_in(script, ranges)
-    script.signals[data] = processing.zero(script.signals[data], chosen)
+    script.signals[data] = processing.zero(single(script.signals[data]), chosen)
 
 
 def frev(script: RunningScript, data: str) -> None:
-    script.signals[data] = processing.reverse(script.signals[data])
+    script.signals[data] = processing.reverse(single(script.signals[data]))
 
 
 def fbc(script: RunningScript, data: str, order: str, ranges: str, step: str = "1") -> None:
     what = "the number of coefficients"
     script.signals[data] = processing.correct_baseline(
-        script.signals[data],
+        single(script.signals[data]),
         ranges_in(script, ranges),
         degree=whole(script.number(order, what), what, at_least=1) - 1,
         step=script.integer(step, "the step"),
@@ -54,7 +54,7 @@ def fbc(script: RunningScript, data: str, order: str, ranges: str, step: str = "
 
 def fsmooth(script: RunningScript, data: str, half_width: str, degree: str) -> None:
     script.signals[data] = processing.smooth(
-        script.signals[data],
+        single(script.signals[data]),
         script.integer(half_width, "the half width"),
         degree=script.integer(degree, "the degree"),
     )
@@ -62,12 +62,12 @@ def fsmooth(script: RunningScript, data: str, half_width: str, degree: str) -> N
 
 def fextract(script: RunningScript, data: str, low: str, high: str) -> None:
     limits = (script.number(word, "each limit") for word in (low, high))
-    script.signals[data] = processing.extract(script.signals[data], *limits)
+    script.signals[data] = processing.extract(single(script.signals[data]), *limits)
 
 
 def fnewnp(script: RunningScript, data: str, points: str) -> None:
     size = script.integer(points, "the number of points")
-    script.signals[data] = processing.resample(script.signals[data], size)
+    script.signals[data] = processing.resample(single(script.signals[data]), size)
 
 
 def fssbint(script: RunningScript, data: str, rate: str, shift: str, width: str) -> int:
@@ -76,7 +76,7 @@ def fssbint(script: RunningScript, data: str, rate: str, shift: str, width: str)
         raise InputError(f"the shift must be 0, not {shift}")
     if not math.isclose(script.number(width, "the width"), spin_rate):
         raise InputError(f"the width must equal the spin rate, {rate}, not {width}")
-    return script.signals.add(processing.sideband_sums(script.signals[data], spin_rate))
+    return script.signals.add(processing.sideband_sums(single(script.signals[data]), spin_rate))
 
 
 def freconstruct(script: RunningScript, data: str, direction: str) -> int:

@@ -71,8 +71,11 @@ def fdupzero(script: RunningScript, data: str) -> int:
 
 
 def fcopy(script: RunningScript, data: str, source: str) -> None:
-    require_match(script.signals[data], script.signals[source])
-    script.signals[data] = script.signals[data].replace(script.signals[source].data)
+    signal, other = script.signals[data], script.signals[source]
+    require_match(signal, other)
+    # The fields stay, but the origin goes with the points.
+    direct = signal.direct.replace(nucleus=other.direct.nucleus)
+    script.signals[data] = signal.replace(other.data, direct=direct, origin=other.origin)
 
 
 def fsplit(script: RunningScript, data: str) -> list[int]:

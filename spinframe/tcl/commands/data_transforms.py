@@ -7,7 +7,7 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, whole
 from spinframe.hookspecs import hookimpl
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import matrix_of, width_of
+from spinframe.processing.checks import matrix_of, single, width_of
 from spinframe.tcl.commands.data_words import only_options, ordered_options
 from spinframe.tcl.script import RunningScript
 
@@ -22,7 +22,7 @@ def spinframe_tcl_commands() -> dict[str, TclCommand]:
 
 
 def faddlb(script: RunningScript, data: str, width: str, gaussian: str, *words: str) -> None:
-    signal = script.signals[data]
+    signal = single(script.signals[data])
     flags = ["-phsens"] if signal.is_2d else ["-phsens", "-symmetric"]
     plain, found = ordered_options(words, flags=flags, valued=["-top"])
     indirect = [script.number(word, "each of lb1 and g1") for word in plain]
@@ -49,7 +49,7 @@ def faddlb(script: RunningScript, data: str, width: str, gaussian: str, *words: 
 
 
 def fzerofill(script: RunningScript, data: str, points: str, rows: str | None = None) -> None:
-    signal = script.signals[data]
+    signal = single(script.signals[data])
     if signal.is_2d and rows is None:
         raise InputError("2D data need two sizes: the points and the rows")
     if rows is not None and not signal.is_2d:
@@ -59,7 +59,7 @@ def fzerofill(script: RunningScript, data: str, points: str, rows: str | None = 
 
 
 def fft(script: RunningScript, data: str, *words: str) -> None:
-    signal = script.signals[data]
+    signal = single(script.signals[data])
     phases, found = ordered_options(words, flags=["-inv", "-phsens"], valued=["-dlp"])
     options = dict(found)
     if not signal.is_2d:
@@ -88,7 +88,7 @@ def fft(script: RunningScript, data: str, *words: str) -> None:
 
 
 def fft1d(script: RunningScript, data: str, *options: str) -> None:
-    signal = script.signals[data]
+    signal = single(script.signals[data])
     inverse = bool(only_options(options, flags=["-inv"]))
     matrix_of(signal)
     _require_power_of_two(signal.direct)
@@ -96,11 +96,11 @@ def fft1d(script: RunningScript, data: str, *options: str) -> None:
 
 
 def ftranspose(script: RunningScript, data: str) -> None:
-    script.signals[data] = processing.transpose(script.signals[data])
+    script.signals[data] = processing.transpose(single(script.signals[data]))
 
 
 def fphase(script: RunningScript, data: str, option: str, value: str, *more: str) -> None:
-    signal = script.signals[data]
+    signal = single(script.signals[data])
     names = ["-rp", "-lp", "-dlp", "-scale", "-offset"]
     options = dict(only_options([option, value, *more], valued=names))
     units = _delays(signal) if signal.direct.domain == "frequency" else _shifts(signal)
