@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from spinframe.model.signal import Signal
 
@@ -10,13 +11,18 @@ from spinframe.model.signal import Signal
 class Format:
     """A way to store a signal. The kernel does the reading and the atomic writing.
 
-    `encode` takes the signal and the name of the file. `recognise` tells from a file's contents
-    whether `decode` can read it; `decode` takes the contents and a name for error messages.
-    A file whose name ends in one of `suffixes` gets this format unless another is asked for;
-    "" claims every name that no format claims.
+    `encode` takes the signal and the name of the file. `decode` takes the contents and that name;
+    the kernel adds the name to an `InputError` that lacks it. `recognise` tells from the contents
+    whether `decode` is the right reader; without it, the format is read only if it is asked for.
+    A file whose name ends in one of `suffixes` is written in this format unless another is asked
+    for; "" claims every name that no format claims.
+
+    A format that is a folder of files has `read_folder` and `recognise_folder` in their place.
     """
 
     encode: Callable[[Signal, str], bytes] | None = None
     decode: Callable[[bytes, str], Signal] | None = None
     recognise: Callable[[bytes], bool] | None = None
     suffixes: tuple[str, ...] = ()
+    read_folder: Callable[[Path], Signal] | None = None
+    recognise_folder: Callable[[Path], bool] | None = None

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_bytes, write_file
@@ -18,10 +21,11 @@ _FOREIGN_SUFFIXES = {".h5": "HDF5", ".hdf5": "HDF5", ".csdf": "CSDM"}
 
 def encode_signal(signal: Signal, name: str, format: str | None = None) -> bytes:
     """Return the contents of a file of this name; without `format`, the suffix decides."""
-    chosen = _format_for(name) if format is None else format
+    chosen = _default_format(name) if format is None else format
     encode = registry.find("formats", chosen, "format").encode
     if encode is None:
-        raise InputError(f"the format '{chosen}' can only be read")
+        writable = ", ".join(formats_with("encode"))
+        raise InputError(f"the format '{chosen}' can only be read. Writable: {writable}")
     return encode(signal, name)
 
 
@@ -30,28 +34,100 @@ def write_signal(signal: Signal, path: PathLike, format: str | None = None) -> N
     write_file(path, encode_signal(signal, os.fspath(path), format))
 
 
-def decode_signal(contents: bytes, name: str) -> Signal:
+def decode_signal(contents: bytes, name: str, format: str | None = None) -> Signal:
     """Return the signal in the contents of a file; `name` is for error messages."""
-    readable = {key: kind for key, kind in registry.provided("formats").items() if kind.decode}
-    for kind in readable.values():
-        if kind.recognise and kind.recognise(contents):
-            return kind.decode(contents, name)
-    raise InputError(f"'{name}' is in no known format. Readable: {', '.join(readable)}")
+    if format is None:
+        format = _recognised("recognise", contents)
+    if format is None:
+        raise _unknown_file(contents, name)
+    kind = registry.find("formats", format, "format")
+    with _blamed_on(name):
+        if kind.read_folder and not kind.decode:
+            raise InputError(f"the format '{format}' is a folder, but this is a file")
+        if not kind.decode:
+            raise InputError(f"the format '{format}' can only be written")
+        return kind.decode(contents, name)
 
 
-def read_signal(path: PathLike) -> Signal:
-    """Read a signal from a file, whose contents tell its format."""
-    return decode_signal(read_bytes(path), os.fspath(path))
+def read_signal(path: PathLike, format: str | None = None) -> Signal:
+    """Read a signal from a file, or from the folder of a measurement.
+
+    The contents tell the format, never the name. `format` is for those that cannot tell.
+    """
+    return read_signal_as(path, os.fspath(path), format)
 
 
-def _format_for(name: str) -> str:
-    suffix = os.path.splitext(name)[1].lower()
+def read_signal_as(path: PathLike, name: str, format: str | None = None) -> Signal:
+    """Do as `read_signal`, but call the file `name` in messages."""
+    if not os.path.isdir(path):
+        return decode_signal(read_bytes(path), name, format)
+    with _blamed_on(name):
+        if format is None:
+            format = _recognised("recognise_folder", Path(path))
+        read = None if format is None else registry.find("formats", format, "format").read_folder
+        if read is None:
+            known = " or ".join(formats_with("read_folder")) or "known"
+            raise InputError(
+                f"it is a folder, but the format '{format}' is a file"
+                if format
+                else f"it is a folder, but not that of one {known} measurement"
+            )
+        return read(Path(path))
+
+
+def formats_with(ability: str) -> dict[str, Any]:
+    """Return the formats that have a function of this name."""
     formats = registry.provided("formats")
-    for wanted in (suffix,) if suffix in _FOREIGN_SUFFIXES else (suffix, ""):
-        for key, kind in formats.items():
-            if wanted in kind.suffixes:
-                return key
-    missing = _FOREIGN_SUFFIXES.get(suffix, "such")
-    raise InputError(
-        f"cannot write '{name}': no plugin writes {missing} files. Formats: {', '.join(formats)}"
+    return {key: kind for key, kind in formats.items() if getattr(kind, ability)}
+
+
+def format_for_suffix(suffix: str) -> str | None:
+    """Return the format that claims a suffix."""
+    formats = formats_with("encode")
+    return next((key for key, kind in formats.items() if suffix.lower() in kind.suffixes), None)
+
+
+def _default_format(name: str) -> str:
+    suffix = os.path.splitext(name)[1].lower()
+    chosen = format_for_suffix(suffix)
+    if chosen is None and suffix not in _FOREIGN_SUFFIXES:
+        chosen = format_for_suffix("")
+    if chosen is None:
+        raise InputError(
+            f"cannot write '{name}': no plugin writes {_FOREIGN_SUFFIXES.get(suffix, 'such')} "
+            f"files. Formats: {', '.join(formats_with('encode'))}"
+        )
+    return chosen
+
+
+def _recognised(test: str, what: bytes | Path) -> str | None:
+    formats = formats_with(test)
+    return next((key for key, kind in formats.items() if getattr(kind, test)(what)), None)
+
+
+def _unknown_file(contents: bytes, name: str) -> InputError:
+    if not contents:
+        return InputError(f"cannot read '{name}': it is empty")
+    folder = Path(name).parent
+    if os.path.isfile(name) and (format := _recognised("recognise_folder", folder)):
+        return InputError(
+            f"'{name}' is a part of a {format} measurement; give its folder, {folder}"
+        )
+    known = formats_with("recognise")
+    others = ", ".join(key for key in formats_with("decode") if key not in known)
+    return InputError(
+        f"'{name}' is in no known format. Told by their contents: {', '.join(known)}. "
+        f"Read only if named (--from, format=): {others}"
     )
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.location or f"'{name}'" in error.message:
+            raise
+        raise InputError(f"cannot read '{name}': {error.message}") from None
+    except OSError as error:
+        raise InputError(f"cannot read '{error.filename or name}': {error.strerror}") from None

@@ -124,6 +124,11 @@ class RunningScript(Interpreter):
         tried = "".join(f" or '{name}{suffix}'" for suffix in suffixes)
         raise InputError(f"there is no file '{name}'{tried}")
 
+    def input_folder(self, name: str) -> Path | None:
+        """Return the folder of this name, if it is one."""
+        path = self._disk.to_read(name)
+        return path if os.path.isdir(path) else None
+
     def output_path(self, name: str) -> Path:
         return self._disk.to_write(name)
 

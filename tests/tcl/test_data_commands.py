@@ -80,7 +80,7 @@ def test_units(run, with_unit, plain):
         ("fssbint $f 100 5 100", "shift must be 0"),
         ("fsave $f a -double", "names no format"),
         ("fsave $f a -xreim -binary", "names no format"),
-        ("fsave $f a -nmrpipe -states", "NMRPipe"),
+        ("fsave $f a -states", "names no format"),
         ("fsave $f - -raw_bin", "needs a name"),
         ("fsave $f a -xreim; contourplot a x y", "must form a grid"),
     ],

@@ -1,13 +1,31 @@
 """Columns of text, for plotting programs and spreadsheets."""
 
+from functools import partial
+
 import numpy as np
 
 from spinframe import Array, Format, InputError, Signal, hookimpl
+from spinframe.plugins.formats.column_reading import columns_in, read_columns
 
 
 @hookimpl
 def spinframe_formats() -> dict[str, Format]:
-    return {"xreim": Format(encode=_encode_xreim), "xyreim": Format(encode=_encode_xyreim)}
+    return {
+        "xreim": Format(
+            encode=_encode_xreim,
+            decode=partial(read_columns, widths=(3,)),
+            recognise=lambda contents: columns_in(contents) == 3,
+        ),
+        "xyreim": Format(
+            encode=_encode_xyreim,
+            decode=partial(read_columns, widths=(4,)),
+            recognise=lambda contents: columns_in(contents) == 4,
+        ),
+        "columns_fid": Format(decode=partial(read_columns, widths=(2, 3, 4), domain="time")),
+        "columns_spectrum": Format(
+            decode=partial(read_columns, widths=(2, 3, 4), domain="frequency")
+        ),
+    }
 
 
 def rows_of(signal: Signal) -> Array:

@@ -19,7 +19,7 @@ def spinframe_formats() -> dict[str, Format]:
             encode=partial(_encode_text, digits=9),
             decode=_decode,
             recognise=lambda contents: _FIRST_LINE.match(decode_text(contents[:8192])) is not None,
-            suffixes=("",),
+            suffixes=("", ".fid", ".spe"),
         ),
         "simp_double": Format(encode=partial(_encode_text, digits=17, header_digits=17)),
         "simp_packed": Format(encode=_encode_packed),
@@ -58,15 +58,7 @@ def _header(signal: Signal, digits: int) -> str:
 
 
 def _decode(contents: bytes, name: str) -> Signal:
-    try:
-        return _signal(decode_text(contents), name)
-    except InputError as error:
-        if error.location:
-            raise
-        raise InputError(f"cannot read '{name}': {error.message}") from None
-
-
-def _signal(text: str, name: str) -> Signal:
+    text = decode_text(contents)
     start = _DATA_LINE.search(text)
     if start is None:
         raise InputError("there is no line DATA after the header")

@@ -1,10 +1,13 @@
 """The commands that read and write data sets."""
 
+import dataclasses
+
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
-from spinframe.files import read_bytes, write_file
+from spinframe.files import write_file
 from spinframe.hookspecs import hookimpl
-from spinframe.model.storage import decode_signal, encode_signal
+from spinframe.model.signal import Signal
+from spinframe.model.storage import decode_signal, encode_signal, read_signal_as
 from spinframe.tcl.commands.data_words import only_options
 from spinframe.tcl.script import RunningScript
 
@@ -19,10 +22,13 @@ _FORMATS = {
     "-binary -gnu2d": "gnuplot_matrix",
     "-raw_bin": "raw",
     "-rmn": "rmn",
+    "-nmrpipe": "nmrpipe",
+    "-magnitude -nmrpipe": "nmrpipe",
+    "-nmrpipe -states": "nmrpipe_states",
+    "-nmrpipe -tppi": "nmrpipe_tppi",
+    "-nmrpipe -rance-kay": "nmrpipe_rance_kay",
 }
-_NMRPIPE = ("-nmrpipe", "-magnitude", "-states", "-tppi", "-rance-kay")
-_OPTIONS = (*dict.fromkeys(" ".join(_FORMATS).split()), *_NMRPIPE)
-_NO_NMRPIPE = "-nmrpipe needs the NMRPipe format, which this version of spinframe lacks"
+_OPTIONS = tuple(dict.fromkeys(" ".join(_FORMATS).split()))
 
 
 @hookimpl
@@ -32,7 +38,7 @@ def spinframe_tcl_commands() -> dict[str, TclCommand]:
 
 
 def fsave(script: RunningScript, data: str, file: str, *options: str) -> None:
-    signal = script.signals[data]
+    signal = _with_input(script, script.signals[data])
     contents = encode_signal(signal, file, _format(options))
     if file == "-":
         if b"\0" in contents or not contents.isascii():
@@ -40,14 +46,13 @@ def fsave(script: RunningScript, data: str, file: str, *options: str) -> None:
         script.print(contents.decode().removesuffix("\n"))
     else:
         write_file(script.output_path(file), contents)
-        # A copy, since fsetindex changes points in place.
-        script.saved(signal.replace(), file)
+        script.saved(signal, file)
 
 
 def fload(script: RunningScript, file: str, *options: str) -> int:
-    if only_options(options, flags=["-nmrpipe"]):
-        raise InputError(_NO_NMRPIPE)
-    return script.signals.add(decode_signal(read_bytes(script.input_path(file)), file))
+    format = "nmrpipe" if only_options(options, flags=["-nmrpipe"]) else None
+    path = script.input_folder(file) or script.input_path(file)
+    return script.signals.add(read_signal_as(path, file, format))
 
 
 def floaddata(script: RunningScript, text: str) -> int:
@@ -62,10 +67,17 @@ def simview(script: RunningScript, *files: str) -> None:
     script.print(" ".join(["simview:", *files]))
 
 
+def _with_input(script: RunningScript, signal: Signal) -> Signal:
+    """Return a copy, since fsetindex changes points in place, that knows its input file.
+
+    A data set that was loaded with the input that simulated it keeps that one.
+    """
+    text = signal.origin.input_text or script.sources.main.written
+    return signal.replace(origin=dataclasses.replace(signal.origin, input_text=text))
+
+
 def _format(options: tuple[str, ...]) -> str | None:
     names = sorted(dict(only_options(options, flags=_OPTIONS)))
-    if "-nmrpipe" in names:
-        raise InputError(_NO_NMRPIPE)
     key = " ".join(names)
     if key not in _FORMATS:
         allowed = ", ".join(filter(None, _FORMATS))

@@ -1,0 +1,110 @@
+"""From columns of positions and points to a signal: finding the axes that they lie on."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from spinframe import Array, Axis, InputError, Signal, Table
+from spinframe.plugins.formats.foreign import imported
+
+Domain = Literal["time", "frequency"]
+
+# Above this step, positions from 0 are as likely to be Hz as seconds; below it, others are not Hz.
+_LONGEST_DWELL = 0.01
+# Columns have at least six significant digits.
+_ROUNDING = 1e-5
+_OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(?:ppm|[kmg]hz|[mµμun]s(?:ec)?)(?![a-z])")
+_SAMPLE_BYTES = 4096
+
+
+def columns_in(contents: bytes) -> int:
+    """Return 3 or 4 if the file begins with so many columns and evenly spaced x, or else 0."""
+    sample = contents[:_SAMPLE_BYTES]
+    try:
+        rows = Table(sample, "", columns=3).rows()
+        if len(sample) < len(contents):
+            rows.pop()
+        start = np.array([words for _, words in rows[:3]], float, ndmin=2)
+    except (ValueError, IndexError):
+        return 0
+    if len(start) < 2 or start.shape[1] not in (3, 4):
+        return 0
+    if start.shape[1] == 3:
+        return 3 if _uneven_point(start[:, 0]) is None else 0
+    return 4 if start[0, 0] == start[1, 0] and start[0, 1] != start[1, 1] else 0
+
+
+def read_columns(
+    contents: bytes, name: str, *, widths: tuple[int, ...], domain: Domain | None = None
+) -> Signal:
+    """Return the signal in lines `x re`, `x re im` or `x1 x re im`, of the allowed widths."""
+    table = Table(contents, name, columns=min(widths))
+    array = table.array()
+    if array.shape[1] not in widths:
+        allowed = " or ".join(map(str, widths))
+        raise InputError(f"its lines must have {allowed} numbers, not {array.shape[1]}")
+    if unit := _OTHER_UNIT.search(" ".join(table.header[: 2 if array.shape[1] == 4 else 1])):
+        raise InputError(f"its positions must be in s or Hz, not in {unit[0]}")
+    points = array[:, 1] if array.shape[1] == 2 else array[:, -2] + 1j * array[:, -1]
+    if array.shape[1] < 4:
+        return on_grid(points, [array[:, 0]], domain)
+    size = int(np.argmax(array[:, 0] != array[0, 0])) or len(array)
+    if len(array) % size:
+        raise InputError(f"its rows have {size} points, but the last only {len(array) % size}")
+    x1, x = array[:, 0].reshape(-1, size), array[:, 1].reshape(-1, size)
+    if (x1 != x1[:, :1]).any() or (x != x[0]).any():
+        raise InputError("its first two columns must form a grid, with x1 constant along a row")
+    return on_grid(points.reshape(x.shape), [x1[:, 0], x[0]], domain)
+
+
+def on_grid(points: Array, positions: list[Array], domain: Domain | None) -> Signal:
+    """Return points as a signal, given the positions along each of their axes."""
+    names = ("indirect", "direct")[-len(positions) :]
+    for at, (name, x) in enumerate(zip(names, positions, strict=True)):
+        if len(x) < 2:
+            raise InputError(f"one {name} position does not tell the spectral width")
+        if (wrong := _uneven_point(x)) is not None:
+            raise InputError(
+                f"the {name} positions must be evenly spaced, but number {wrong + 1} is "
+                f"{x[wrong]:g}"
+            )
+        if x[-1] < x[0]:
+            points, positions[at] = np.flip(points, at), x[::-1]
+    domain = domain or _domain_of(positions[-1])
+    axes = (_axis(name, x, domain) for name, x in zip(names, positions, strict=True))
+    return imported(points, *axes)
+
+
+def _uneven_point(x: Array) -> int | None:
+    even = np.linspace(x[0], x[-1], len(x))
+    step = abs(even[1] - even[0])
+    if step and np.abs(x - even).max() <= 1e-3 * step + _ROUNDING * np.abs(x).max():
+        return None
+    return 1 + int(np.abs(np.diff(x) - np.median(np.diff(x))).argmax())
+
+
+def _domain_of(x: Array) -> Domain:
+    step = (x[-1] - x[0]) / (len(x) - 1)
+    is_fine = step <= _LONGEST_DWELL * (1 + _ROUNDING)
+    if x[0] == 0 and is_fine:
+        return "time"
+    if x[0] != 0 and not is_fine:
+        return "frequency"
+    raise InputError(
+        f"positions from {x[0]:g} in steps of {step:g} may be seconds or Hz; name the format "
+        "columns_fid or columns_spectrum (--from, format=)"
+    )
+
+
+def _axis(name: str, x: Array, domain: Domain) -> Axis:
+    # A line through all positions averages their rounding out.
+    index = np.arange(len(x)) - (len(x) - 1) / 2
+    step = float(index @ (x - x.mean()) / (index @ index))
+    if domain == "time":
+        if abs(x[0]) > 1e-3 * step:
+            raise InputError(f"the {name} time of a FID must start at 0, not at {x[0]:g} s")
+        return Axis(name, len(x), "time", 1 / step)
+    width, middle = step * len(x), float(x.mean()) + step / 2
+    is_centred = abs(middle) < min(1e-6 * width, 1e-2 * step)
+    return Axis(name, len(x), "frequency", width, 0.0 if is_centred else middle)

@@ -1,0 +1,190 @@
+"""The Core Scientific Dataset Model, a JSON format, through csdmpy.
+
+Its first dimension is our last axis. Each operator is a dependent variable. What the model has no
+place for, the field and the input file, goes into its `application` entry.
+"""
+
+import json
+import math
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from spinframe import Axis, Format, InputError, Origin, Signal, hookimpl, warn
+from spinframe.plugins.formats.foreign import damaged, imported, isotope_in
+
+_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"csdm"\s*:')
+_APPLICATION = "spinframe"
+# Units that csdmpy gives back as they were. Ticks in any other become labels.
+_PLAIN_UNITS = ("", "s", "Hz", "ppm", "T")
+
+
+@hookimpl
+def spinframe_formats() -> dict[str, Format]:
+    return {"csdm": Format(encode=_encode, decode=_decode, recognise=_is_csdm, suffixes=(".csdf",))}
+
+
+def _is_csdm(contents: bytes) -> bool:
+    return _START.match(contents) is not None
+
+
+def _encode(signal: Signal, name: str) -> bytes:
+    import csdmpy
+
+    names = [axis.name if axis.domain != "scan" else "" for axis in signal.axes]
+    variables = signal.data[None]
+    if "operator" in names:
+        variables = np.moveaxis(signal.data, names.index("operator"), 0)
+    axes = [
+        axis for axis, key in zip(signal.resolved_axes, names, strict=True) if key != "operator"
+    ]
+    origin = signal.origin
+    notes = {
+        "proton_frequency": origin.proton_frequency,
+        "input": origin.input_text,
+        "versions": dict(origin.software),
+    }
+    dataset = csdmpy.CSDM(
+        dimensions=[
+            _scan_dimension(axis) if axis.domain == "scan" else _dimension(signal, axis)
+            for axis in axes[::-1]
+        ],
+        dependent_variables=[
+            {"type": "internal", "quantity_type": "scalar", "components": points.reshape(1, -1)}
+            for points in variables
+        ],
+        application={_APPLICATION: notes},
+    )
+    return dataset.dumps().encode(errors="replace")
+
+
+def _dimension(signal: Signal, axis: Axis) -> dict[str, Any]:
+    linear = {"type": "linear", "count": axis.size, "label": axis.nucleus}
+    if not axis.unit:
+        return linear | {"increment": "1"}
+    spectrometer = {"origin_offset": f"{signal.frequency_of(axis):.17g} Hz"}
+    if axis.domain == "time":
+        reciprocal = spectrometer | {"coordinates_offset": f"{axis.reference:.17g} Hz"}
+        return linear | {"increment": f"{1 / axis.width:.17g} s", "reciprocal": reciprocal}
+    return {
+        **linear,
+        **spectrometer,
+        "increment": f"{axis.width / axis.size:.17g} Hz",
+        "coordinates_offset": f"{axis.at(axis.size // 2):.17g} Hz",
+        "complex_fft": True,
+    }
+
+
+def _scan_dimension(axis: Axis) -> dict[str, Any]:
+    ticks = [f"{float(tick)!r} {axis.unit}".strip() for tick in axis.ticks]
+    steps = np.diff(axis.ticks)
+    if axis.unit in _PLAIN_UNITS and ((steps > 0).all() or (steps < 0).all()):
+        return {"type": "monotonic", "coordinates": ticks, "label": axis.name}
+    return {"type": "labeled", "labels": ticks, "label": axis.name}
+
+
+def _decode(contents: bytes, name: str) -> Signal:
+    if not _is_csdm(contents):
+        raise InputError('it is not a CSDM file, which begins with {"csdm":')
+    import csdmpy
+
+    with damaged("the CSDM file"):
+        document = json.loads(contents)
+        root = document["csdm"]
+        _check(root)
+        with warnings.catch_warnings():
+            # Of the names of quantities, which play no part here.
+            warnings.filterwarnings("ignore", "The physical quantity name")
+            dataset = csdmpy.parse_dict(document)
+        points = np.array([variable.components[0] for variable in dataset.dependent_variables])
+        axes: list[Axis] = []
+        for at, dimension in enumerate(dataset.dimensions):
+            axis = _axis(dimension, ("direct", "indirect")[at], name) if at < 2 else None
+            if axis is None and not axes:
+                raise InputError("its first dimension must be linear, in time or in frequency")
+            if axis is not None and dimension.increment.value < 0:
+                points = np.flip(points, -1 - at)
+            axes.insert(0, axis or _scan_axis(dimension, at))
+        if len(points) > 1:
+            scans = sum(axis.domain == "scan" for axis in axes)
+            axes.insert(scans, Axis("operator", len(points), "index"))
+            points = np.moveaxis(points, 0, scans)
+        return imported(points, *axes, origin=_origin(root))
+
+
+def _check(root: dict[str, Any]) -> None:
+    """Refuse what csdmpy would fetch from elsewhere, cut to size or fill the memory with."""
+    if not root.get("dimensions") or not root.get("dependent_variables"):
+        raise InputError("a signal needs at least one dimension and one dependent variable")
+    needed = math.prod(
+        each["count"]
+        if each["type"] == "linear"
+        else len(each.get("labels") or each["coordinates"])
+        for each in root["dimensions"]
+    )
+    for variable in root["dependent_variables"]:
+        if variable["type"] != "internal" or "sparse_sampling" in variable:
+            raise InputError("its points are sparse, or in other files; save a full .csdf file")
+        if variable["quantity_type"] != "scalar":
+            raise InputError(f"its points must be scalar, not {variable['quantity_type']}")
+        values, kind = variable["components"][0], np.dtype(variable["numeric_type"])
+        if isinstance(values, str):
+            count = 3 * len(values.rstrip("=")) // 4 // kind.itemsize
+        else:
+            count = len(values) // (2 if kind.kind == "c" else 1)
+        if count != needed:
+            raise InputError(f"its dimensions ask for {needed} points, but it has {count}")
+
+
+def _axis(dimension: Any, name: str, file: str) -> Axis | None:
+    """Return an axis with rising values, if the dimension is one of a FID or a spectrum."""
+    if dimension.type != "linear":
+        return None
+    axis = Axis(name, dimension.count, nucleus=isotope_in(dimension.label))
+    increment, first = dimension.increment, dimension.coordinates.min()
+    if increment.unit.is_equivalent("Hz"):
+        width = abs(_hertz(increment)) * axis.size
+        middle, carrier = _hertz(first) + width / 2, _hertz(dimension.origin_offset)
+        return axis.replace(domain="frequency", width=width, reference=middle, carrier=carrier)
+    if increment.unit.is_equivalent("s"):
+        if first.value:
+            warn(f"{file}: the {name} time starts at {first:g}, but is counted from 0")
+        return axis.replace(
+            width=abs(_hertz(1 / increment)),
+            reference=_hertz(dimension.reciprocal.coordinates_offset),
+            carrier=_hertz(dimension.reciprocal.origin_offset),
+        )
+    is_count = increment.unit == "" and increment.value == 1 and first.value == 0
+    return axis.replace(domain="index") if is_count else None
+
+
+def _hertz(quantity: Any) -> float:
+    return float(quantity.to_value("Hz"))
+
+
+def _scan_axis(dimension: Any, at: int) -> Axis:
+    axis = Axis(dimension.label or f"dimension_{at}", dimension.count, "scan")
+    if dimension.type != "labeled":
+        values = dimension.coordinates
+        return axis.replace(ticks=tuple(values.value.tolist()), tick_unit=str(values.unit))
+    numbers, _, units = zip(*(str(label).partition(" ") for label in dimension.labels), strict=True)
+    try:
+        (unit,) = set(units)
+        return axis.replace(ticks=tuple(map(float, numbers)), tick_unit=unit)
+    except ValueError:
+        # Labels that are words leave only their order.
+        return axis.replace(ticks=tuple(map(float, range(axis.size))))
+
+
+def _origin(root: dict[str, Any]) -> Origin | None:
+    notes = (root.get("application") or {}).get(_APPLICATION)
+    if notes is None:
+        return None
+    versions = tuple((package, str(number)) for package, number in notes["versions"].items())
+    return Origin(
+        proton_frequency=float(notes["proton_frequency"]),
+        input_text=str(notes["input"]),
+        versions=() if versions == Origin().software else versions,
+    )

@@ -1,0 +1,171 @@
+"""Bruker and Varian folders, made here as the spectrometers lay them out."""
+
+import struct
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from spinframe import Axis, InputError, processing, read_signal
+
+ACQUS = {"TD": 600, "SW_h": 1e4, "SFO1": 100.005, "BF1": 100.0, "NUC1": "<13C>", "AQ_mod": 3}
+ACQUS |= {"BYTORDA": 0, "DTYPA": 0, "NC": -2, "GRPDLY": 0, "DSPFVS": 20}
+PROCS = {"SI": 4, "SW_p": 400, "SF": 100.0, "OFFSET": 12, "AXNUC": "<13C>", "XDIM": 2}
+PROCS |= {"BYTORDP": 1, "NC_proc": 1, "FT_mod": 6}
+PROCPAR = {"np": 64, "sw": 3200, "sfrq": 100.001, "rfl": 700, "rfp": 100, "tn": "C13", "array": ""}
+
+
+def write_jcamp(path, values):
+    lines = "".join(f"##${key}= {value}\n" for key, value in values.items())
+    path.write_text(f"##TITLE= test\n##$P= (0..2)\n1 2 3\n{lines}##END=\n")
+
+
+def write_bruker(folder, rows, kind="<i4", acqu2s=None, **changes):
+    write_jcamp(folder / "acqus", ACQUS | changes)
+    numbers = 4 * np.array(rows, complex, ndmin=2).view(float)
+    if acqu2s:
+        write_jcamp(folder / "acqu2s", acqu2s)
+        padding = -numbers.shape[1] % (1024 // np.dtype(kind).itemsize)
+        numbers = np.pad(numbers, [(0, 0), (0, padding)])
+    numbers.round().astype(kind).tofile(folder / ("ser" if acqu2s else "fid"))
+
+
+def write_varian(folder, rows, **changes):
+    lines = []
+    for key, value in (PROCPAR | changes).items():
+        values = np.atleast_1d(value).tolist()
+        kind, words = (2, f'"{value}"') if isinstance(value, str) else (1, str(values)[1:-1])
+        lines += [
+            f"{key} 1 {kind} 0 0 0 2 1 0 1 64",
+            f"{len(values)} {words.replace(',', '')}",
+            "0",
+        ]
+    (folder / "procpar").write_text("\n".join(lines) + "\n")
+    numbers = np.array(rows, complex, ndmin=2).view(float).astype(">f4")
+    blocks, length = numbers.shape
+    header = struct.pack(">6l2hl", blocks, 1, length, 4, 4 * length, 4 * length + 28, 0, 201, 1)
+    (folder / "fid").write_bytes(header + b"".join(bytes(28) + row.tobytes() for row in numbers))
+
+
+def line(times):
+    return 1e6 * np.exp((2j * np.pi * 300 - 400) * times + 1j)
+
+
+@pytest.mark.parametrize(
+    ("delay", "settings"),
+    [(67.98, {"GRPDLY": 67.98}), (71.625, {"GRPDLY": -1, "DSPFVS": 12, "DECIM": 16})],
+)
+def test_the_delay_of_the_digital_filter_is_removed(tmp_path, delay, settings):
+    # A signal that starts at time 0 goes through a windowed sinc filter, as in the receiver.
+    fine = (np.arange(300 * 16) + 0.5) / 16
+    lags = np.arange(300)[:, None] - delay - fine
+    kernel = np.sinc(lags) * np.exp(-((lags / 20) ** 2)) / 16
+    write_bruker(tmp_path, kernel @ line(fine / 1e4), **settings)
+    fid = read_signal(tmp_path)
+    assert fid.direct.size == 300 - np.ceil(delay)
+    assert_allclose(fid.data, line(fid.direct.values), atol=5e4)
+    # What is left is under 1 %, and rings at the edge of the spectrum.
+    assert_allclose(fid.data[4:], line(fid.direct.values)[4:], atol=1e4)
+
+
+def test_a_bruker_fid_is_referenced_as_its_spectrum(tmp_path):
+    write_bruker(tmp_path, np.ones(300))
+    assert read_signal(tmp_path).direct == Axis("direct", 300, "time", 1e4, 5000, 1e8, "13C")
+    (tmp_path / "pdata/1").mkdir(parents=True)
+    write_jcamp(tmp_path / "pdata/1/procs", {"SF": 100.001})
+    fid = read_signal(tmp_path)
+    assert (fid.direct.reference, fid.direct.carrier) == pytest.approx((4000, 100.001e6))
+    assert fid.origin.proton_frequency == pytest.approx(397.6e6, rel=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "order", "type"), [(">i4", 1, 0), ("<f8", 0, 2)])
+@pytest.mark.parametrize(("mode", "width"), [(4, 2000), (3, 4000)])
+def test_the_rows_of_a_ser_file_are_padded(tmp_path, kind, order, type, mode, width):
+    rows = np.arange(900).reshape(3, 300) * (1 - 2j)
+    acqu2s = {"TD": 3, "SW": 50, "SW_h": 1, "SFO1": 40, "FnMODE": mode}
+    write_bruker(tmp_path, rows, kind, acqu2s, BYTORDA=order, DTYPA=type)
+    plane = read_signal(tmp_path)
+    assert_array_equal(plane.data, rows)
+    assert plane.indirect.width == width
+
+
+def test_a_processed_bruker_spectrum(tmp_path):
+    write_jcamp(tmp_path / "procs", PROCS)
+    np.array([1, 2, 3, 4], ">i4").tofile(tmp_path / "1r")
+    np.array([5, 0, 0, 0], ">i4").tofile(tmp_path / "1i")
+    spectrum = read_signal(tmp_path)
+    assert_allclose(spectrum.direct.values, [900, 1000, 1100, 1200])
+    assert_array_equal(spectrum.data, [8, 6, 4, 2 - 10j])
+    np.array([5, 0], ">i4").tofile(tmp_path / "1i")
+    with pytest.raises(InputError, match="SI asks for 4 numbers, but 1i has 2"):
+        read_signal(tmp_path)
+
+
+def test_a_processed_bruker_plane_is_made_of_tiles(tmp_path):
+    write_jcamp(tmp_path / "procs", PROCS)
+    write_jcamp(tmp_path / "proc2s", PROCS | {"SI": 2, "OFFSET": -1})
+    np.array([1, 2, 5, 6, 3, 4, 7, 8], ">i4").tofile(tmp_path / "2rr")
+    plane = read_signal(tmp_path)
+    assert_array_equal(plane.data / 2, [[8, 7, 6, 5], [4, 3, 2, 1]])
+    assert_allclose(plane.indirect.values, [-300, -100])
+
+
+def test_a_varian_fid_turns_the_other_way(tmp_path):
+    write_varian(tmp_path, line(np.arange(32) / 3200).conj())
+    spectrum = processing.fft(read_signal(tmp_path))
+    assert processing.maximum(processing.magnitude(spectrum))[1] == pytest.approx((1300,))
+    assert (spectrum.direct.carrier, spectrum.direct.nucleus) == (pytest.approx(1e8), "13C")
+
+
+@pytest.mark.parametrize(
+    ("settings", "axis"),
+    [
+        ({"array": "d2", "d2": [1, 2, 4, 8]}, Axis("d2", 4, "scan", ticks=(1, 2, 4, 8))),
+        ({"array": "d2,pw"}, Axis("trace", 4, "scan", ticks=(0, 1, 2, 3))),
+        (
+            {"array": "phase", "phase": [1, 2], "ni": 2, "sw1": 50, "refsource1": "dfrq"}
+            | {"dfrq": 40, "dn": "N15"},
+            Axis("indirect", 4, "time", 50, 0, 40e6, "15N"),
+        ),
+    ],
+)
+def test_varian_arrays_and_planes(tmp_path, settings, axis):
+    rows = np.arange(128).reshape(4, 32) * (1 + 1j)
+    write_varian(tmp_path, rows, **settings)
+    assert read_signal(tmp_path).axes[0] == axis
+    assert_array_equal(read_signal(tmp_path).data, rows.conj())
+
+
+@pytest.mark.parametrize(
+    ("maker", "name", "keep", "message"),
+    [
+        (write_bruker, "fid", 400, "TD asks for 600 numbers, but fid has 100"),
+        (write_bruker, "fid", 401, "ends inside a number"),
+        (write_bruker, "acqus", 28, "acqus is cut short"),
+        (write_varian, "fid", 100, "asks for 2460 bytes, but fid has 100"),
+        (write_varian, "fid", 10, "fid is cut short"),
+        (write_varian, "procpar", 50, "procpar is damaged"),
+    ],
+)
+def test_a_measurement_that_is_cut_short(tmp_path, maker, name, keep, message):
+    maker(tmp_path, np.ones(300), np=600)
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:keep])
+    with pytest.raises(InputError, match=f"{tmp_path.name}.*{message}"):
+        read_signal(tmp_path)
+
+
+def test_folders_and_files_are_not_mixed_up(tmp_path):
+    with pytest.raises(InputError, match="not that of one bruker or varian measurement"):
+        read_signal(tmp_path)
+    write_bruker(tmp_path, np.ones(300), SW_h="wide")
+    with pytest.raises(InputError, match="give its folder"):
+        read_signal(tmp_path / "fid")
+    with pytest.raises(InputError, match="SW_h in acqus must be a finite number, not 'wide'"):
+        read_signal(tmp_path)
+    with pytest.raises(InputError, match=r"procpar.*No such file"):
+        read_signal(tmp_path, "varian")
+
+
+def test_fload_takes_a_folder(run_script, tmp_path):
+    write_bruker(tmp_path, np.ones(300))
+    assert run_script("proc main {} {puts [fget [fload .] -sfrq]}") == ["100.0"]
