@@ -132,8 +132,9 @@ class Cells:
 
     def _convert_semicolons(self) -> None:
         # A table need not begin in the first column of its spreadsheet.
-        while ";" in self.text and not re.search(r"(?m)^[ \t]*[^\s;]", self.text):
-            self.text = re.sub(r"(?m)^[ \t]*;", "", self.text)
+        starts = re.findall(r"(?m)^(?:[^\S\n]|;)*(?=[^\s;])", self.text)
+        if margin := min((start.count(";") for start in starts), default=0):
+            self.text = re.sub(rf"(?m)^(?:[^\S\n]*;){{{margin}}}", "", self.text)
         self.text = re.sub(r"([;\n])[ \t]*(?=;)", rf"\1{EMPTY_CELL}", "\n" + self.text)[1:]
         self.text = self.text.replace(";", " ")
 
