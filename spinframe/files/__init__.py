@@ -1,7 +1,7 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 from spinframe.files.disk import PathLike, read_bytes, write_file
-from spinframe.files.table import Table, numbers_in, read_rows, read_table
+from spinframe.files.table import Table, numbers_in, read_table
 from spinframe.files.text import decode_text, read_script
 
 __all__ = [
@@ -10,7 +10,6 @@ __all__ = [
     "decode_text",
     "numbers_in",
     "read_bytes",
-    "read_rows",
     "read_script",
     "read_table",
     "write_file",

@@ -138,11 +138,6 @@ def read_table(path: PathLike, **options: Any) -> Table:
     return Table(read_bytes(path), os.fspath(path), **options)
 
 
-def read_rows(path: PathLike) -> list[tuple[str, list[str]]]:
-    """Return the place and the words of each row of a file with several columns."""
-    return read_table(path, columns=2).rows()
-
-
 def numbers_in(words: list[str], place: str) -> list[float]:
     """Return words of a `Table` as finite numbers."""
     numbers = list(map(_number, words))
