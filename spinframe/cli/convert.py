@@ -50,7 +50,10 @@ def convert(source: str, target: str, old: str | None, new: str | None, lossy: b
             f"the format '{new}' would lose {' and '.join(lost)}. An .h5 file keeps everything; "
             f"--lossy writes '{target}' all the same"
         )
-    write_file(target, contents)
+    if target == "-":
+        click.echo(contents, nl=False)
+    else:
+        write_file(target, contents)
     if lost or left_out:
         warn(f"'{target}' lacks {', '.join([*lost, *left_out])}")
 

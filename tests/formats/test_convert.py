@@ -125,3 +125,9 @@ def test_simp_files_load_no_heavy_library():
     imports = subprocess.run(words, capture_output=True, text=True, check=True).stderr
     assert [name for name in ("h5py", "csdmpy", "nmrglue", "scipy") if f" {name}" in imports] == []
     assert Path("b.fid").read_text() == Path("a.fid").read_text()
+
+
+def test_a_dash_is_standard_output(capfd):
+    Signal([1, 2j], [Axis("direct", 2, width=1000)]).save("a.fid")
+    run("a.fid - --to xreim")
+    assert capfd.readouterr().out == "0 1 0\n0.001 0 2\n"

@@ -57,6 +57,12 @@ def test_the_reader_takes_any_order_and_any_white_space(file):
     assert_array_equal(read_signal(file).data, [1 + 2j, 3 + 4j])
 
 
+def test_a_last_number_that_may_be_cut_short_is_pointed_out(file):
+    file.write_text("SIMP\nNP=1\nSW=1\nDATA\n1 2.5")
+    with pytest.warns(SpinframeWarning, match="may be cut short"):
+        read_signal(file)
+
+
 def test_surplus_numbers_are_not_dropped_silently(file):
     file.write_text("SIMP\nNP=1\nSW=1\nDATA\n1 2\n3 4\nEND\n")
     with pytest.warns(SpinframeWarning, match="the 2 after them"):

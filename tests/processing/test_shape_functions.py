@@ -39,7 +39,8 @@ def test_a_file_round_trip_and_what_editors_add(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("1 2\n3\n", "a:2: a line needs"), ("1 x", "a:1: .*'x'"), ("", "no numbers")]
+    ("text", "message"),
+    [("1 2\n3\n", "a:2: a line needs"), ("1 x", "a:1: .*'x'"), ("", "no numbers")],
 )
 def test_a_bad_file_is_located(tmp_path, text, message):
     (tmp_path / "a").write_text(text)

@@ -94,14 +94,19 @@ def _decode(contents: bytes, name: str) -> Signal:
 
 
 def _text_numbers(body: str, needed: int, name: str, first_line: int) -> Array:
+    is_cut = False
     for end in re.finditer("END", body):
         if "#" not in body[body.rfind("\n", 0, end.start()) + 1 : end.start()]:
             body = body[: end.start()].removesuffix('"')
             break
+    else:
+        is_cut = body[-1:].strip() != ""
     table = Table(body, name, columns=2, first_line=first_line)
     numbers = table.numbers()
     if len(numbers) < needed:
         raise InputError(f"the header asks for {needed} numbers, but there are only {len(numbers)}")
+    if is_cut and len(numbers) == needed:
+        warn(f"'{name}' ends without END or a line end, so its last number may be cut short")
     if len(numbers) > needed:
         # Whole points to spare are harmless; a number split in two has shifted the rest.
         for place, words in table.rows():
