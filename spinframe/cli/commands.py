@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @hookimpl
 def spinframe_cli_commands() -> dict[str, Callable[[], click.Command]]:
-    return {name: partial(_command, name) for name in ("run", "convert", "plugins")}
+    return {name: partial(_command, name) for name in ("run", "plot", "convert", "plugins")}
 
 
 def _command(name: str) -> click.Command:

@@ -1,13 +1,20 @@
 """The shape of a pulse."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError
+from spinframe.files import PathLike
 from spinframe.model.arrays import Array, Record, frozen
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -35,7 +42,7 @@ class Shape(Record):
         )
 
     @classmethod
-    def from_values(cls, values: ArrayLike) -> "Shape":
+    def from_values(cls, values: ArrayLike) -> Shape:
         """Return the shape whose elements are these complex numbers x + iy in Hz."""
         return cls(np.abs(values), np.degrees(np.angle(np.asarray(values, dtype=complex))))
 
@@ -43,6 +50,17 @@ class Shape(Record):
     def values(self) -> Array:
         """The elements as complex numbers x + iy in Hz."""
         return self.amplitude * unit_phasor(self.phase)
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+        """Draw amplitude and phase, and write the picture to `path` if one is given; see `plot`."""
+        from spinframe.model.plotting import plot
+
+        return plot(self, path, **options)
+
+    def _repr_png_(self) -> bytes | None:
+        from spinframe.model.plotting import preview
+
+        return preview(self)
 
     def __len__(self) -> int:
         return len(self.amplitude)

@@ -244,11 +244,16 @@ class Signal:
 
         write_signal(self, path, format)
 
-    def plot(self, path: PathLike | None = None, *, title: str = "") -> Figure:
-        """Draw the signal, and write the picture to `path` if one is given."""
-        from spinframe.model.plotting import plot_signal
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+        """Draw the signal, and write the picture to `path` if one is given; see `plot`."""
+        from spinframe.model.plotting import plot
 
-        return plot_signal(self, path, title)
+        return plot(self, path, **options)
+
+    def _repr_png_(self) -> bytes | None:
+        from spinframe.model.plotting import preview
+
+        return preview(self)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         return np.array(self.data, dtype=dtype, copy=copy)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinframe.errors import InputError
-from spinframe.files import PathLike, numbers_in, read_rows
+from spinframe.files import PathLike, read_table
 from spinframe.model.arrays import Array
 from spinframe.model.plotting import BLUE, new_figure
+from spinframe.model.plotting.text_files import as_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,25 +78,21 @@ def _levels(z: Array) -> Array:
 
 
 def _columns(path: PathLike, count: int) -> Array:
-    rows = []
-    for place, words in read_rows(path):
-        if len(words) < count:
-            raise InputError(f"a line needs {count} numbers, not {len(words)}", location=place)
-        rows.append(numbers_in(words[:count], place))
-    if not rows:
-        raise InputError(f"'{os.fspath(path)}' holds no numbers")
-    return np.transpose(rows)
+    columns = read_table(path, columns=count).array().T
+    if len(columns) < count:
+        message = f"a line needs {count} numbers, not {len(columns)}"
+        raise InputError(message, location=os.fspath(path))
+    return columns[:count]
 
 
 def _grid(path: PathLike) -> Array:
     """Return the first three columns as matrices; the lines may come in any order."""
-    columns = _columns(path, 3)
-    x, y, _ = ordered = columns[:, np.lexsort(columns[1::-1])]
-    xs, ys = np.unique(x), np.unique(y)
-    is_full = len(x) == len(xs) * len(ys) and np.array_equal(y, np.tile(ys, len(xs)))
-    if not is_full or min(len(xs), len(ys)) < 2:
+    x, y, _ = columns = _columns(path, 3)
+    grid = as_grid(columns)
+    if grid is None:
         raise InputError(
             f"columns 1 and 2 of '{os.fspath(path)}' must form a grid of at least 2 x 2 points, as "
-            f"fsave -gnu2d writes; they have {len(xs)} and {len(ys)} values on {len(x)} lines"
+            f"fsave -gnu2d writes; they have {len(set(x))} and {len(set(y))} values on "
+            f"{len(x)} lines"
         )
-    return ordered.reshape(3, len(xs), len(ys))
+    return grid

@@ -1,0 +1,87 @@
+"""`spinframe plot`."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spinframe.errors import InputError
+from spinframe.model import plotting
+from spinframe.model.plotting.api import PARTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PAIR: dict[str, Any] = {"type": float, "nargs": 2}
+
+
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
+    try:
+        return [int(word) for word in text.split(",")] if text else []
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is not a list of numbers such as 1,3") from None
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="PICTURE", help="A .png, .pdf or .svg file to write.")
+@click.option("--part", type=click.Choice(PARTS), help="What to show of complex points.")
+@click.option("--ppm", is_flag=True, help="Draw frequencies in ppm.")
+@click.option(
+    "--carrier",
+    type=float,
+    multiple=True,
+    metavar="HZ",
+    help="Draw in ppm of this spectrometer frequency; give it twice for two axes.",
+)
+@click.option("--normalise", "--normalize", is_flag=True, help="Scale each file to a height of 1.")
+@click.option("--xlim", metavar="FROM TO", help="The horizontal range, in s, Hz or ppm.", **_PAIR)
+@click.option("--ylim", metavar="FROM TO", help="The vertical range.", **_PAIR)
+@click.option("--xlabel", metavar="TEXT", help="The words below the horizontal axis.")
+@click.option("--ylabel", metavar="TEXT", help="The words beside the vertical axis.")
+@click.option("--title", metavar="TEXT", default="", help="The words above the picture.")
+@click.option("--label", multiple=True, metavar="TEXT", help="A legend entry; one for each file.")
+@click.option(
+    "--lowest",
+    type=float,
+    default=0.05,
+    metavar="FRACTION",
+    help="The lowest contour over the largest magnitude. Default: 0.05.",
+)
+@click.option(
+    "--from", "format", metavar="FORMAT", help="Read the files as signals of this format."
+)
+@click.option("--columns", callback=_numbers, metavar="X,Y,...", help="The columns of text files.")
+@click.option("--shape", is_flag=True, help="Read text files as pulse shapes.")
+@click.option("--duration", type=float, metavar="SECONDS", help="Draw shapes of this length.")
+@click.option("--size", metavar="WIDTH HEIGHT", help="The size in inches.", **_PAIR)
+def plot(
+    files: tuple[str, ...], output: str | None, label: tuple[str, ...], **options: Any
+) -> None:
+    """Draw FIDs, spectra, scans, shapes or columns of numbers.
+
+    Several files are drawn over each other. Without -o, the picture opens in a window.
+    """
+    figure = plotting.plot(files, labels=label or None, **options)
+    if output is None:
+        _show(figure, ", ".join(map(click.format_filename, files)))
+    elif os.path.exists(output) and any(os.path.samefile(output, file) for file in files):
+        raise InputError(f"the picture would replace '{output}', which is one of the files to draw")
+    else:
+        plotting.save_figure(figure, output)
+
+
+def _show(figure: Figure, title: str) -> None:
+    from matplotlib import pyplot
+
+    try:
+        # This hands pyplot a finished figure, in every version of Matplotlib.
+        pyplot.figure(title, FigureClass=lambda **_: figure)  # type: ignore[arg-type]
+        has_window = figure.canvas.required_interactive_framework is not None
+    except ImportError:
+        has_window = False
+    if not has_window:
+        raise InputError("there is no display for a window; name a file, as in -o picture.png")
+    pyplot.show()

@@ -1,0 +1,165 @@
+"""`plot`: one picture of signals, shapes and files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
+
+from spinframe.errors import InputError, finite, unknown
+from spinframe.files import PathLike
+from spinframe.model.plotting.figures import save_figure
+from spinframe.model.shape import Shape
+from spinframe.model.signal import Signal
+from spinframe.model.storage import read_signal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Item = Signal | Shape | PathLike
+Part = Literal["real", "imaginary", "both", "magnitude"]
+PARTS = ("real", "imaginary", "both", "magnitude")
+
+
+def plot(
+    items: Item | Iterable[Item] | Mapping[str, Item],
+    path: PathLike | None = None,
+    *,
+    part: Part | None = None,
+    ppm: bool = False,
+    carrier: float | Sequence[float] = (),
+    normalise: bool = False,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    title: str = "",
+    labels: Sequence[str] | None = None,
+    lowest: float = 0.05,
+    format: str | None = None,
+    columns: Sequence[int] = (),
+    shape: bool = False,
+    duration: float | None = None,
+    size: tuple[float, float] | None = None,
+    axes: Axes | Iterable[Axes] | None = None,
+) -> Figure:
+    """Draw signals, shapes or files over each other, and write the picture to `path` if given.
+
+        plot({"measured": spectrum, "simulated": "sidebands.spe"}, "both.pdf", ppm=True)
+
+    The legend has the keys of a mapping, `labels`, or the names of the files. No text is read
+    as mathematics.
+
+    - `part` is "real", "imaginary", "both" or "magnitude".
+    - `ppm` draws frequencies in ppm. `carrier` does too, and gives the spectrometer frequency
+      in Hz for data that lack it; in 2D, that of the direct and of the indirect axis.
+    - `normalise` scales each item so that the largest magnitude shown is 1.
+    - `xlim` and `ylim` are in s, Hz or ppm, whatever multiple the ticks show.
+    - `lowest` is the lowest contour, as a fraction of the largest magnitude.
+    - `format` reads files as signals of that format, as `read_signal` does.
+    - `columns` picks the columns of a text file, counted from 1: x, and then each y.
+    - `shape` reads text files as shapes. `duration` does too, and is their length in seconds.
+    - `size` is the width and height of the figure in inches.
+    - `axes` are Matplotlib axes to draw into, one for each panel.
+    """
+    from spinframe.model.plotting.drawing import Style
+    from spinframe.model.plotting.layout import draw
+    from spinframe.model.plotting.sheets import in_ppm, sheets_of_shape, sheets_of_signal
+    from spinframe.model.plotting.text_files import sheets_of_file
+
+    if part is not None and part not in PARTS:
+        raise unknown("part", part, PARTS)
+    if not 0 < finite(lowest, "the lowest contour") < 0.9:
+        raise InputError(f"the lowest contour must lie between 0 and 0.9, not {lowest:g}")
+    if duration is not None and finite(duration, "the duration") <= 0:
+        raise InputError(f"the duration must be positive, not {duration:g}")
+    size = _pair(size, "size")
+    if size and not all(1 <= side <= 40 for side in size):
+        raise InputError(f"the size must be 1 to 40 inches each way, not {size[0]:g} x {size[1]:g}")
+    carriers = _carriers(carrier)
+    layers = []
+    for label, item in _labelled(items, labels):
+        try:
+            if isinstance(item, Signal):
+                sheets = sheets_of_signal(item)
+            elif isinstance(item, Shape):
+                sheets = sheets_of_shape(item, duration)
+            elif format is not None:
+                sheets = sheets_of_signal(read_signal(item, format))
+            else:
+                sheets = sheets_of_file(item, columns, shape or duration is not None, duration)
+            if ppm or carriers:
+                sheets = [in_ppm(sheet, carriers) for sheet in sheets]
+        except InputError as error:
+            name = os.fspath(item) if isinstance(item, str | os.PathLike) else label
+            if error.location or name in error.message:
+                raise
+            raise InputError(error.message, location=name) from None
+        layers.append((label, sheets))
+    style = Style(part, normalise, _limits(xlim, "xlim"), _limits(ylim, "ylim"), lowest)
+    figure = draw(layers, style, axes=axes, size=size, title=title, xlabel=xlabel, ylabel=ylabel)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def preview(item: Signal | Shape) -> bytes | None:
+    """Return a PNG for a notebook, or None for what cannot be drawn."""
+    try:
+        return plot(item)._repr_png_()  # type: ignore[attr-defined]
+    except InputError:
+        return None
+
+
+def _labelled(
+    items: Item | Iterable[Item] | Mapping[str, Item], labels: Sequence[str] | None
+) -> list[tuple[str, Item]]:
+    if isinstance(items, Mapping):
+        given, names = list(items.values()), list(items)
+    else:
+        is_one = isinstance(items, str) or not isinstance(items, Iterable)
+        given = [items] if is_one else list(items)  # type: ignore[arg-type]
+        names = [
+            os.fspath(item) if isinstance(item, str | os.PathLike) else str(number)
+            for number, item in enumerate(given, start=1)
+        ]
+        names = [""] if len(given) == 1 else names
+    if labels is not None:
+        names = [labels] if isinstance(labels, str) else list(labels)
+    if not given:
+        raise InputError("there is nothing to draw")
+    if len(names) != len(given):
+        raise InputError(f"{len(given)} items need as many labels, not {len(names)}")
+    for item in given:
+        if not isinstance(item, Signal | Shape | str | os.PathLike):
+            raise InputError(f"expected a Signal, a Shape or the name of a file, not {item!r:.60}")
+    return list(zip(map(str, names), given, strict=True))
+
+
+def _carriers(given: float | Sequence[float]) -> tuple[float, ...]:
+    listed = given if isinstance(given, Iterable) else [given]
+    carriers = tuple(finite(each, "the carrier") for each in listed)
+    if len(carriers) > 2:
+        raise InputError(f"give one carrier, or two for a 2D spectrum, not {len(carriers)}")
+    for each in carriers:
+        if each <= 10000:
+            raise InputError(
+                f"the carrier is in Hz and must be above 10000, not {each:g}; 100 MHz is 100e6"
+            )
+    return carriers
+
+
+def _limits(given: Sequence[float] | None, name: str) -> tuple[float, float] | None:
+    limits = _pair(given, name)
+    if limits and limits[0] == limits[1]:
+        raise InputError(f"the ends of {name} must differ, but both are {limits[0]:g}")
+    return limits
+
+
+def _pair(given: Sequence[float] | None, name: str) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    if not hasattr(given, "__len__") or len(given) != 2:
+        raise InputError(f"{name} must be two numbers, not {given!r:.60}")
+    return finite(given[0], name), finite(given[1], name)
