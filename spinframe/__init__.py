@@ -23,6 +23,8 @@ from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
 from spinframe.files import Table, decode_text, read_table, write_file
+from spinframe.fitting.fit import fit
+from spinframe.fitting.result import Fit
 from spinframe.hookspecs import hookimpl
 from spinframe.model import interactions as _interactions
 from spinframe.model.arrays import Array
@@ -34,6 +36,7 @@ from spinframe.model.interactions import Context, InteractionType, Value, ppm
 from spinframe.model.matrices import coherences
 from spinframe.model.operators import Operator
 from spinframe.model.orientations import Orientations, orientations
+from spinframe.model.plotting import plot
 from spinframe.model.sample import MAGIC_ANGLE, Distribution, Powder, Rotor, crystal
 from spinframe.model.sequence import (
     acquire,
@@ -96,6 +99,7 @@ __all__ = [
     "Evolution",
     "Executor",
     "Experiment",
+    "Fit",
     "Format",
     "Frame",
     "Handles",
@@ -147,6 +151,7 @@ __all__ = [
     "dipolar_distance",
     "effective_hamiltonian",
     "evolve",
+    "fit",
     "gradient",
     "hookimpl",
     "ideal_pulse",
@@ -157,6 +162,7 @@ __all__ = [
     "offset",
     "optimise",
     "orientations",
+    "plot",
     "ppm",
     "principal_values",
     "project",

@@ -1,0 +1,1 @@
+"""Least-squares fits of experiments to measurements. lmfit is imported by the first fit."""

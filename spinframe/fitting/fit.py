@@ -1,0 +1,73 @@
+"""`fit`: the values of an experiment that best explain a measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from spinframe.errors import unknown, whole
+from spinframe.fitting.result import Fit
+from spinframe.model.experiment import Experiment
+from spinframe.model.interactions import Ppm
+from spinframe.model.signal import Signal
+
+Number = float | Ppm
+Wish = Number | tuple[Number | None, Number | None, Number | None] | str | None
+
+_RESOURCES = ("backend", "kernels", "workers", "executor")
+
+
+def fit(
+    experiment: Experiment | Mapping[str, Experiment],
+    measured: Signal | tuple[ArrayLike, ArrayLike, str],
+    values: Mapping[str, Wish] | Iterable[str],
+    *,
+    fixed: Mapping[str, Number] | None = None,
+    process: Callable[..., Signal] | None = None,
+    regions: Iterable[tuple[Number, Number]] | None = None,
+    part: Literal["real", "imaginary", "both"] | None = None,
+    baseline: int | None = None,
+    noise: ArrayLike | None = None,
+    iterations: int = 200,
+    **resources: Any,
+) -> Fit:
+    """Vary named values to minimise Σ |measured − scale · process(simulated) − baseline|².
+
+        fit(experiment, spectrum, {"shift_1_iso": ppm(12), "width": (50, 0, None)}, process=broaden)
+
+    `experiment` may be a mapping of names to sites, whose signals add up. A name such as
+    "a_shift_1_iso" or "a_scale" then belongs to the site "a", and a plain one to all.
+
+    `measured` is a `Signal`, or (x, y, unit) with the unit "s", "Hz" or "ppm". Its points need not
+    be those of the simulation. If it is a spectrum, a simulated FID is Fourier transformed.
+
+    `values` gives each name a start, or (start, lowest, highest) with None for no bound, or an
+    lmfit expression in other names. A start of None, or a mere list of names, takes the present
+    values. The names are those of the spin system, the arguments of `process` after the signal,
+    "scale", and any that expressions use. `fixed` sets values without varying them.
+
+    - `regions` are the ranges of the direct axis to fit, in s, Hz or `ppm`.
+    - `part` is by default "both" for a complex FID, and else "real".
+    - `baseline` is the degree of a polynomial to add.
+    - `noise` is the standard deviation of all points, or of each; by default it is estimated.
+    - `iterations` is the most steps to try.
+    - `resources` are `backend`, `kernels`, `workers` and `executor`, as in `simulate`.
+    """
+    from spinframe.fitting.measurement import Measurement
+    from spinframe.fitting.model import Model
+    from spinframe.fitting.search import search
+    from spinframe.fitting.sites import sites_of
+    from spinframe.fitting.summary import summarise
+    from spinframe.fitting.variables import Variables
+
+    for name in resources.keys() - set(_RESOURCES):
+        raise unknown("argument of fit", name, [*(fit.__kwdefaults__ or ()), *_RESOURCES])
+    iterations = whole(iterations, "iterations", at_least=1)
+    sites = sites_of(experiment, process, resources)
+    measurement = Measurement(measured, regions, part, noise, sites[0].observed_frequency)
+    backgrounds = measurement.polynomials(baseline)
+    variables = Variables(values, fixed or {}, sites, list(backgrounds))
+    model = Model(sites, backgrounds, measurement, variables)
+    return summarise(model, search(model, iterations))

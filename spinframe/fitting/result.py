@@ -1,0 +1,117 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from spinframe.files import PathLike
+from spinframe.model.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spinframe.fitting.measurement import Measurement
+
+_STRONG_CORRELATION = 0.5
+
+
+class Curves(NamedTuple):
+    """The measurement, and the terms[term, row, used x] of the fit: the sites, then a baseline."""
+
+    measurement: Measurement
+    sites: list[str]
+    terms: Array
+
+    def everywhere(self, points: Array) -> Array:
+        """Return points[row, used x] at all measured positions, with NaN outside the regions."""
+        whole = np.full(self.measurement.points.shape, complex(math.nan, math.nan))
+        whole[:, self.measurement.used] = points
+        return whole
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """What `fit` has found. It prints as a table.
+
+    `values` and `errors` are by name, each in the unit of its start. An error is one standard
+    deviation: 0 for a fixed value, infinite for one that the measurement does not determine, and
+    NaN for one on its bound. `correlations` are by pairs of names.
+
+    `experiment` has the fitted values; with sites it is a dictionary. `chi_square` is the sum of
+    squares for each degree of freedom: near 1 for a good fit if `noise` was given, and else the
+    variance of the residual.
+    """
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    correlations: dict[tuple[str, str], float]
+    experiment: Any
+    chi_square: float
+    converged: bool
+    _curves: Curves
+    _units: Mapping[str, str]
+    _notes: Mapping[str, str]
+    _reach: int
+
+    @property
+    def fitted(self) -> Array:
+        """The fitted complex points, shaped like the measured ones; NaN outside the regions."""
+        points = self._curves.everywhere(self._curves.terms.sum(axis=0))
+        return points if len(points) > 1 else points[0]
+
+    @property
+    def residual(self) -> Array:
+        """The measured points minus the fitted ones."""
+        return self._curves.measurement.points.reshape(self.fitted.shape) - self.fitted
+
+    def plot(self, path: PathLike | None = None, *, ppm: bool = False, title: str = "") -> Figure:
+        """Draw measurement, fit and residual, and write the picture to `path` if one is given."""
+        from spinframe.fitting.plotting import plot_fit
+
+        return plot_fit(self._curves, path, ppm, title)
+
+    def __repr__(self) -> str:
+        measurement = self._curves.measurement
+        quality = (
+            f"reduced chi-square {self.chi_square:.3g}"
+            if measurement.has_noise
+            else f"rms residual {math.sqrt(self.chi_square):.3g}, "
+            f"{math.sqrt(self.chi_square) / np.abs(measurement.target).max():.2%} of the maximum"
+        )
+        count = len(measurement.points) * measurement.used.sum()
+        lines = [f"Fit of {count} points{'' if self.converged else ', NOT CONVERGED'}: {quality}"]
+        rows = [(name, *_rounded(value, self.errors[name])) for name, value in self.values.items()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for name, value, error in rows:
+            note = " ".join(filter(None, [self._units.get(name), self._notes[name]]))
+            lines.append(f"  {name:{widths[0]}}  {value:>{widths[1]}} {error:{widths[2]}}  {note}")
+        strong = [
+            f"  {correlation:+.3f}  {a} and {b}"
+            for (a, b), correlation in sorted(self.correlations.items(), key=lambda p: -abs(p[1]))
+            if a < b and abs(correlation) >= _STRONG_CORRELATION
+        ]
+        lines += ["Strong correlations:", *strong] if strong else []
+        if self._reach:
+            lines.append(
+                f"The residual is correlated over {self._reach + 1} points, by processing or by a "
+                "misfit; the errors allow for that."
+            )
+        return "\n".join(line.rstrip() for line in lines)
+
+
+def _rounded(value: float, error: float) -> tuple[str, str]:
+    """Return the value and its error, to the second digit of the error."""
+    if not 1e-10 * abs(value) < error < math.inf:
+        shown = "" if not error or math.isnan(error) else f"+/- {error:.2g}"
+        return f"{value:.10g}" if 0 < error < math.inf else f"{value:.6g}", shown
+    place = math.floor(math.log10(error)) - 1
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -4 <= power < 8:
+        digits = max(-place, 0)
+        return f"{round(value, -place):.{digits}f}", f"+/- {round(error, -place):.{digits}f}"
+    return f"{value:.{power - place}e}", f"+/- {error:.1e}"

@@ -1,0 +1,94 @@
+"""Bringing a simulated signal to the positions of the measured points."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from spinframe.errors import InputError
+from spinframe.fitting.measurement import Measurement
+from spinframe.model.arrays import Array
+from spinframe.model.plotting.sheets import Scale
+from spinframe.model.signal import Axis, Signal
+from spinframe.processing.fourier import fft, zero_fill
+from spinframe.processing.interpolation import cubic
+
+# Between such points, a cubic follows even a line that does not decay to 4e-5 of its height.
+_FILLING = 32
+# In points: what rounding in a file can do to a position.
+_SLACK = 1e-3
+
+
+def sampled(signal: Signal, measurement: Measurement, roughly: bool = False) -> Array:
+    """Return the points[row, used x]. `roughly` interpolates in another way, to show the error."""
+    if signal.count > 1:
+        raise InputError(
+            f"the experiment gives {signal.count} signals, but a fit takes one; detect one "
+            "operator, or add them in process"
+        )
+    if signal.is_2d != (measurement.rows is not None):
+        shapes = ("2D", "1D") if signal.is_2d else ("1D", "2D")
+        raise InputError("the simulation is {}, but the measurement is {}".format(*shapes))
+    x, positions = measurement.x, measurement.x.values[measurement.used]
+    if x.kind == "frequency" and signal.direct.domain == "time" and not signal.is_2d:
+        points = _transformed(signal, positions)
+    else:
+        rows = signal.data.reshape(-1, signal.direct.size)
+        points = _interpolated(rows, signal.direct, x, positions, roughly)
+    if x.kind == "time" and measurement.signal is not None:
+        # The receiver of a measured FID stood at its reference.
+        offset = signal.direct.reference - measurement.signal.direct.reference
+        points = points * np.exp(2j * np.pi * offset * positions)
+    if measurement.rows is None or measurement.signal is None:
+        return points
+    # A SIMP file does not say in which domain its columns are.
+    given, indirect = measurement.signal.indirect, signal.indirect
+    if given.domain == "index":
+        given = given.replace(domain=indirect.domain)
+    heights = Scale(given.values, given.domain if given.unit else "index", "", given.unit)
+    wanted = heights.values + (heights.kind == "index")
+    return _interpolated(points.T, indirect, heights, wanted, roughly).T
+
+
+def _transformed(fid: Signal, frequencies: Array) -> Array:
+    """Return the Fourier transform at any frequencies."""
+    if not fid.direct.width:
+        raise InputError("the simulation has no spectral width, so it has no spectrum")
+    spectrum = fft(zero_fill(fid, _FILLING * fid.direct.size))
+    axis = spectrum.direct
+    indices = _indices(axis, frequencies, axis.size)
+    return cubic(np.pad(spectrum.data.ravel(), 2, "wrap"), indices + 2)[None]
+
+
+def _interpolated(rows: Array, axis: Axis, scale: Scale, positions: Array, roughly: bool) -> Array:
+    if scale.kind == "index" or not axis.unit:
+        if len(scale) != axis.size or scale.kind != "index":
+            raise InputError(
+                f"without a spectral width on both {axis.name} axes, points are paired in order; "
+                f"the simulation has {axis.size} (width {axis.width:g} Hz), and the measurement "
+                f"{len(scale)}{' with a width' * (scale.kind != 'index')}"
+            )
+        return rows[:, positions - 1]
+    if axis.domain != scale.kind:
+        raise InputError(
+            f"the {axis.name} axis of the measurement is {scale.kind}, but that of the simulation "
+            f"is {axis.domain}; let process transform it"
+        )
+    indices = _indices(axis, positions, axis.size - 1)
+    nearest = np.rint(indices).astype(int)
+    if np.abs(indices - nearest).max() < 1e-6 or axis.size == 1:
+        return rows[:, nearest]
+    if roughly:
+        return cubic(rows, indices)
+    return CubicSpline(np.arange(axis.size), rows, axis=1)(indices)
+
+
+def _indices(axis: Axis, positions: Array, last: int) -> Array:
+    first, step = axis.at(0), axis.at(1) - axis.at(0)
+    indices = (positions - first) / step
+    slack = _SLACK + 1e-6 * axis.size
+    if indices.min() < -slack or indices.max() > last + slack:
+        raise InputError(
+            f"the measured points reach from {positions.min():g} to {positions.max():g} "
+            f"{axis.unit}, but the simulated ones from {first:g} to {axis.at(last):g}; "
+            "simulate a wider range, or give regions"
+        )
+    return np.clip(indices, 0, last)
