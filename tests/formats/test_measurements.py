@@ -1,9 +1,13 @@
 """Bruker and Varian folders, made here as the spectrometers lay them out."""
 
 import struct
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spinframe import Axis, InputError, processing, read_signal
@@ -66,6 +70,20 @@ def test_the_delay_of_the_digital_filter_is_removed(tmp_path, delay, settings):
     assert_allclose(fid.data, line(fid.direct.values), atol=5e4)
     # What is left is under 1 %, and rings at the edge of the spectrum.
     assert_allclose(fid.data[4:], line(fid.direct.values)[4:], atol=1e4)
+
+
+@pytest.mark.parametrize("maker", ["bruker", "varian"])
+@given(st.integers(2, 300), st.floats(200, 2e6), st.integers(0, 99))
+def test_any_fid_comes_back_from_its_folder(maker, size, width, seed):
+    points = np.random.default_rng(seed).integers(-(2**20), 2**20, (size, 2)) @ [1, 1j]
+    with tempfile.TemporaryDirectory() as folder:
+        if maker == "bruker":
+            write_bruker(Path(folder), points, TD=2 * size, SW_h=width)
+        else:
+            write_varian(Path(folder), points.conj(), np=2 * size, sw=width)
+        fid = read_signal(folder)
+    assert_array_equal(fid.data, points)
+    assert (fid.direct.width, fid.direct.nucleus) == (width, "13C")
 
 
 def test_a_bruker_fid_is_referenced_as_its_spectrum(tmp_path):

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spinframe import Axis, InputError, Origin, Signal, read_signal
+from spinframe import Axis, InputError, Origin, Signal, SpinframeWarning, read_signal
 from spinframe.model.storage import decode_signal, encode_signal
+from spinframe.registry import registry
 
 WORDS = st.text(st.characters(exclude_categories=["Cs", "Cc"]), max_size=8)
 NUMBERS = st.floats(-1e9, 1e9)
@@ -119,6 +120,18 @@ def test_fids_and_spectra_come_back(format, dimensions, tolerance, keeps, data):
             assert new.reference == pytest.approx(old.reference, abs=tolerance * old.width)
 
 
+@given(spectral_axes("indirect", "time"), spectral_axes("direct", "time"))
+def test_pairs_of_rows_come_back_as_states_rows(indirect, direct):
+    indirect = indirect.replace(size=2 * indirect.size)
+    cosine, sine = noise([indirect, direct]).reshape(2, -1, direct.size)
+    states = np.stack([cosine, sine], 1).reshape(indirect.size, -1)
+    echoes = np.stack([cosine - 1j * sine, cosine + 1j * sine], 1).reshape(states.shape)
+    for format, rows in {"nmrpipe_states": states, "nmrpipe_rance_kay": echoes}.items():
+        back = round_trip(Signal(rows, [indirect, direct]), format)
+        assert_allclose(back.data, states, atol=1e-5)
+        assert_same_places(back, Signal(states, [indirect, direct]), 4e-7)
+
+
 @given(simple_signals((1,)))
 def test_raw_points_come_back_if_their_type_is_named(signal):
     reader = "raw_fid" if signal.direct.domain == "time" else "raw_spectrum"
@@ -144,7 +157,15 @@ def test_a_file_that_is_cut_short_is_refused(format, share):
             decode_signal(contents, "cut", reader)
 
 
-@pytest.mark.parametrize("format", [*BINARY, "simp", "xreim", "xyreim", "raw", "raw_fid", "bruker"])
+def test_formats_that_state_no_length_notice_a_cut_inside_a_number():
+    line = Signal(np.full(8, 1.25 + 2.125j), [Axis("direct", 8, width=800)])
+    with pytest.warns(SpinframeWarning, match="'cut' ends without a line end"):
+        decode_signal(encode_signal(line, "cut", "xreim")[:-2], "cut", None)
+    with pytest.raises(InputError, match="cut"):
+        decode_signal(encode_signal(line, "cut", "raw")[:-2], "cut", "raw_fid")
+
+
+@pytest.mark.parametrize("format", list(registry.provided("formats")))
 @pytest.mark.parametrize("contents", [b"Dear all,\nsee below.\n", b"\x89PNG\r\n" + bytes(5001)])
 def test_a_foreign_file_is_refused(format, contents):
     for reader in (None, format):
@@ -169,7 +190,7 @@ def test_a_header_cannot_claim_what_is_not_there(format, old, new, message):
         decode_signal(contents.replace(old, new), "file", format)
 
 
-@pytest.mark.parametrize("format", [*BINARY, "simp", "xyreim", "raw"])
+@pytest.mark.parametrize("format", [*BINARY, "simp", "simp_double", "xreim", "xyreim", "raw"])
 def test_a_failed_write_leaves_the_old_file_whole(format, tmp_path, monkeypatch):
     def write_half(path, contents):
         with path.open("wb") as file:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from spinframe import Array, Axis, InputError, Signal, Table
+from spinframe import Array, Axis, InputError, Signal, Table, decode_text, warn
 from spinframe.plugins.formats.foreign import imported
 
 Domain = Literal["time", "frequency"]
@@ -48,7 +48,16 @@ def read_columns(
         raise InputError(f"its positions must be in s or Hz, not in {unit[0]}")
     points = array[:, 1] if array.shape[1] == 2 else array[:, -2] + 1j * array[:, -1]
     if array.shape[1] < 4:
-        return on_grid(points, [array[:, 0]], domain)
+        signal = on_grid(points, [array[:, 0]], domain)
+    else:
+        signal = _plane(array, points, domain)
+    # Columns state no length, so this is the only trace that a cut leaves.
+    if decode_text(contents)[-1] in "0123456789.":
+        warn(f"'{name}' ends without a line end, so it may be cut short")
+    return signal
+
+
+def _plane(array: Array, points: Array, domain: Domain | None) -> Signal:
     size = int(np.argmax(array[:, 0] != array[0, 0])) or len(array)
     if len(array) % size:
         raise InputError(f"its rows have {size} points, but the last only {len(array) % size}")
