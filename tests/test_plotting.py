@@ -99,6 +99,21 @@ def test_a_line_stands_at_its_shift_in_ppm(options, shift):
     assert (panel.get_xlabel(), panel.xaxis_inverted()) == ("¹³C shift (ppm)", True)
 
 
+def test_a_large_intensity_has_its_power_of_ten(tmp_path):
+    tall = processing.scale(SPECTRUM, 5e7 / SPECTRUM.data.real.max())
+    [panel] = tall.plot(tmp_path / "a.svg").axes
+    assert "10^{7}" in panel.yaxis.get_offset_text().get_text()
+
+
+def test_two_nuclei_name_the_axes_of_a_plane():
+    axes = [
+        Axis(name, 16, "frequency", 1e4, carrier=1e8, nucleus=nucleus)
+        for name, nucleus in (("indirect", "15N"), ("direct", "13C"))
+    ]
+    [panel] = Signal(np.eye(16), axes).plot(ppm=True).axes
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("¹³C shift (ppm)", "¹⁵N shift (ppm)")
+
+
 def test_limits_keep_the_direction_and_choose_the_vertical_range():
     [panel] = SPECTRUM.plot(xlim=(-1000, 1500)).axes
     assert panel.get_xlim() == (1500, -1000)

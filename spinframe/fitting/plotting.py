@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoMinorLocator
 
 from spinframe.files import PathLike
 from spinframe.fitting.result import Curves
@@ -57,12 +58,14 @@ def _lines(curves: Curves, sheet: Sheet) -> Figure:
         below.axhline(0, color="0.7", linewidth=0.6)
         below.plot(x, take(measured - fitted), color="0.3", **dots)
         quantity = "Intensity" if is_spectrum else "Signal"
-        main.set_ylabel(quantity if parts == ["real"] else f"{quantity} ({name})")
-        below.set_ylabel("Residual")
+        name_side(main.yaxis, quantity, "" if parts == ["real"] else name)
+        name_side(below.yaxis, "Residual", "")
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
     panels[-1].set_xlim(limits[::-1] if is_spectrum else limits)
     name_side(panels[-1].xaxis, sheet.x.quantity, sheet.x.unit)
+    if is_spectrum:
+        panels[-1].xaxis.set_minor_locator(AutoMinorLocator())
     add_legend(panels[0], entries)
     figure.align_ylabels()
     return figure

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoMinorLocator
 
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
@@ -92,7 +93,9 @@ def _name(side: Axis, scales: Sequence[Scale]) -> None:
     scale = _leading(scales)
     is_mixed = scale.unit == "ppm" and len({each.nucleus for each in scales} - {""}) > 1
     name_side(side, "Shift" if is_mixed else scale.quantity, scale.unit)
-    if scale.kind == "index":
+    if scale.kind == "frequency":
+        side.set_minor_locator(AutoMinorLocator())
+    elif scale.kind == "index":
         side.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
@@ -298,9 +301,7 @@ def _draw_map(panel: Axes, layers: Layers, style: Style) -> Key:
     mesh = panel.pcolormesh(
         sheet.x.values, heights, values, shading="nearest", rasterized=True, **look
     )
-    panel.figure.colorbar(mesh, ax=panel).set_label(
-        with_unit(*_quantity(sheet, [part], style)), parse_math=False
-    )
+    name_side(panel.figure.colorbar(mesh, ax=panel).ax.yaxis, *_quantity(sheet, [part], style))
     return [], ""
 
 

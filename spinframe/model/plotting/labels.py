@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
 _MULTIPLES = {
     "s": {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9},
@@ -44,9 +44,12 @@ def name_side(side: Axis, quantity: str, unit: str) -> None:
     if unit in _MULTIPLES:
         unit, size = multiple_for(unit, side.get_view_interval())
         side.set_major_formatter(_Multiples(size))
-    elif isinstance(side, XAxis) and 1e4 <= np.abs(side.get_view_interval()).max() < 1e6:
+    elif isinstance(side, XAxis) and 2e3 <= np.abs(side.get_view_interval()).max() < 1e6:
         # Such numbers are written in full, and as many as usual would touch.
-        side.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        side.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    if isinstance(formatter := side.get_major_formatter(), ScalarFormatter):
+        # A common factor is then a power of ten, not "1e6".
+        formatter.set_useMathText(True)
     side.set_label_text(with_unit(quantity, unit), parse_math=False)
 
 

@@ -46,6 +46,7 @@ def draw(
             panel.set_ylabel(printable(ylabel), parse_math=False)
         if index < count - columns and not is_plane:
             panel.set_xlabel("")
+            panel.tick_params(labelbottom=False)
     entries, heading = max(keys, key=lambda key: len(key[0]))
     if entries:
         add_legend(panels[columns - 1 if axes is None else 0], entries, heading)

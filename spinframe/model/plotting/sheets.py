@@ -143,7 +143,9 @@ def in_ppm(sheet: Sheet, carriers: tuple[float, ...] = ()) -> Sheet:
         )
     if rows is not None and rows.kind == "frequency":
         indirect = carriers[1] if len(carriers) > 1 else rows.carrier
-        rows = _divided(rows, indirect, "indirect shift") if indirect else rows
+        # Two nuclei tell the axes apart by themselves.
+        quantity = "indirect shift" if rows.nucleus in ("", x.nucleus) else "shift"
+        rows = _divided(rows, indirect, quantity) if indirect else rows
     return replace(sheet, x=_divided(x, carrier, "shift"), rows=rows)
 
 
