@@ -10,6 +10,7 @@ import numpy as np
 import spinframe as sf
 from spinframe import processing
 
+FIELD = 400e6
 TRUE = {"quadrupole_1_aniso": 2.6e6, "quadrupole_1_eta": 0.58, "shift_1_iso": 7.0, "width": 120.0}
 # Each is (start, lowest, highest).
 GUESS = {
@@ -18,36 +19,47 @@ GUESS = {
     "shift_1_iso": (sf.ppm(3), None, None),
     "width": (300, 0, None),
 }
+REGIONS = [(sf.ppm(-45), sf.ppm(20))]
 
 
 def sodium(orientations):
     """Return the experiment. One point a rotor period folds the sidebands onto the centre band."""
     system = sf.SpinSystem(
-        ["23Na"], [sf.shift(1), sf.quadrupole(1, order=2, cq=2e6)], proton_frequency=400e6
+        ["23Na"], [sf.shift(1), sf.quadrupole(1, order=2, cq=2e6)], proton_frequency=FIELD
     )
     sequence = sf.acquire(sf.delay(50e-6), points=256)
     sample = sf.Powder(orientations, spin_rate=20e3)
     return sf.Experiment(system, sequence, sample, start="I1x", detect="I1c")
 
 
-def measure(experiment, seed=1):
-    """Stand in for `sf.read_signal`: return a spectrum with other points, and with noise."""
-    true = {name: value for name, value in TRUE.items() if name != "width"}
-    experiment = experiment.with_values(true | {"shift_1_iso": sf.ppm(TRUE["shift_1_iso"])})
-    fid = processing.broaden(sf.simulate(experiment), TRUE["width"])
-    spectrum = processing.fft(processing.zero_fill(fid, 1024))
-    noise = np.random.default_rng(seed).normal(0, 0.025, 1024)
-    return spectrum.replace(1000 * (spectrum.data.real / spectrum.data.real.max() + noise))
+def true_spectrum():
+    """Return the line of a spin 3/2 under fast spinning, from the closed second-order formula."""
+    cq, eta, shift, width = TRUE.values()
+    larmor = FIELD * sf.species("23Na").relative_gamma
+    cosines, weights = np.polynomial.legendre.leggauss(200)
+    c, k = cosines[:, None] ** 2, eta * np.cos(np.pi * (np.arange(50) + 0.5) / 50)
+    angular = (
+        (21 / 16 - 7 / 8 * k + 7 / 48 * k**2) * c**2
+        + (-9 / 8 + eta**2 / 12 + k - 7 / 24 * k**2) * c
+        + (5 / 16 - k / 8 + 7 / 48 * k**2)
+    )
+    frequencies = shift * larmor / 1e6 - cq**2 / (8 * larmor) * angular
+    time = sf.Axis("direct", 256, "time", 20e3, nucleus="23Na")
+    points = [weights @ np.exp(2j * np.pi * frequencies * t).sum(axis=1) for t in time.values]
+    fid = sf.Signal(points, [time], sf.Origin(proton_frequency=FIELD))
+    spectrum = processing.fft(processing.zero_fill(processing.broaden(fid, width), 1024))
+    return spectrum.replace(1000 * spectrum.data.real / spectrum.data.real.max())
 
 
-def main(orientations="zcw4180"):
-    experiment = sodium(orientations)
+def measure(seed=1):
+    """Stand in for `sf.read_signal`: return the true spectrum with noise."""
+    spectrum = true_spectrum()
+    return spectrum.replace(spectrum.data + np.random.default_rng(seed).normal(0, 25, 1024))
+
+
+def main(orientations="zcw28656"):
     result = sf.fit(
-        experiment,
-        measure(experiment),
-        GUESS,
-        process=processing.broaden,
-        regions=[(sf.ppm(-45), sf.ppm(20))],
+        sodium(orientations), measure(), GUESS, process=processing.broaden, regions=REGIONS
     )
     print(result)
     for name, true in TRUE.items():

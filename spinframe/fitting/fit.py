@@ -13,6 +13,7 @@ from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
 
+Source = Experiment | Callable[..., Experiment]
 Number = float | Ppm
 Wish = Number | tuple[Number | None, Number | None, Number | None] | str | None
 
@@ -20,7 +21,7 @@ _RESOURCES = ("backend", "kernels", "workers", "executor")
 
 
 def fit(
-    experiment: Experiment | Mapping[str, Experiment],
+    experiment: Source | Mapping[str, Source],
     measured: Signal | tuple[ArrayLike, ArrayLike, str],
     values: Mapping[str, Wish] | Iterable[str],
     *,
@@ -37,7 +38,10 @@ def fit(
 
         fit(experiment, spectrum, {"shift_1_iso": ppm(12), "width": (50, 0, None)}, process=broaden)
 
-    `experiment` may be a mapping of names to sites, whose signals add up. A name such as
+    `experiment` may be a function that returns one. Its arguments, which need defaults, can then
+    be fitted too: an rf field, say, or a distance.
+
+    It may also be a mapping of names to sites, whose signals add up. A name such as
     "a_shift_1_iso" or "a_scale" then belongs to the site "a", and a plain one to all.
 
     `measured` is a `Signal`, or (x, y, unit) with the unit "s", "Hz" or "ppm". Its points need not

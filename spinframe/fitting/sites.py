@@ -4,34 +4,39 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from spinframe.engine.conjugation import observed_species
 from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError
+from spinframe.fitting.fit import Source
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.signal import Signal
 
 Settings = Mapping[str, float | Ppm]
+Row = tuple[float | Ppm, ...]
 
 
 class Site:
     """An experiment with its processing. `prefix` begins the names that belong to it alone.
 
+    The experiment may come from a function, whose arguments are then values too.
     `present` has the value of each name before the fit; None if an argument has no default.
     """
 
     def __init__(
         self,
         name: str,
-        experiment: Experiment,
+        source: Source,
         process: Callable[..., Signal] | None,
         resources: Mapping[str, Any],
     ) -> None:
-        if not isinstance(experiment, Experiment):
-            raise InputError(f"expected an Experiment, not {experiment!r:.60}")
+        self._source = source
+        self._settable = _defaults_of(source) if callable(source) else {}
+        experiment = self._made({})
         if experiment.method.domain == "frequency":
             raise InputError(
                 "a stick spectrum (method freq) changes in jumps, so it cannot be fitted; use "
@@ -39,11 +44,12 @@ class Site:
             )
         self.name, self.prefix = name, f"{name}_" if name else ""
         self.experiment = experiment
-        self.simulated = experiment.system.values
-        self.arguments = _arguments_of(process) if process else {}
-        self.present = {**self.arguments, **self.simulated}
+        values = experiment.system.values
+        self.simulated = {name: values[name] for name in values if name not in self._settable}
+        self.arguments = _arguments_of(process, "process", skip=1) if process else {}
+        self.present = {**self.arguments, **self.simulated, **self._settable}
         self._process, self._resources = process, resources
-        self._known: dict[tuple[float | Ppm, ...], Signal] = {}
+        self._known: dict[Row, Signal] = {}
 
     @property
     def observed_frequency(self) -> float:
@@ -60,18 +66,17 @@ class Site:
         return declaration(keyword).fields[field].allows_ppm
 
     def with_values(self, settings: Settings) -> Experiment:
-        """Return the experiment with those of the settings that belong to its spin system."""
-        return self.experiment.with_values(
-            {n: settings[n] for n in settings if n in self.simulated}
-        )
+        """Return the experiment with those of the settings that belong to it."""
+        experiment = self._made({n: settings[n] for n in settings if n in self._settable})
+        return experiment.with_values({n: settings[n] for n in settings if n in self.simulated})
 
     def signals(self, rows: Sequence[Settings]) -> list[Signal]:
         """Return the processed signal for each row. What is not known is simulated in one batch."""
-        names = [name for name in rows[0] if name in self.simulated]
+        names = [name for name in rows[0] if name in self.simulated or name in self._settable]
         keys = [tuple(row[name] for name in names) for row in rows]
         missing = [key for key in dict.fromkeys(keys) if key not in self._known]
         if missing:
-            self._known |= zip(missing, self._simulate(names, missing), strict=True)
+            self._known |= self._simulate(names, missing)
         signals = [self._known[key] for key in keys]
         # A search comes back to its last good point, and the summary to its last Jacobian.
         for key in keys:
@@ -80,11 +85,33 @@ class Site:
             del self._known[key]
         return list(map(self._processed, signals, rows))
 
-    def _simulate(self, names: list[str], rows: list[tuple[float | Ppm, ...]]) -> list[Signal]:
-        if not names:
-            return [simulate(self.experiment, **self._resources)]
-        columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-        batch = scan(self.experiment, columns, grid=False, **self._resources)
+    def _made(self, arguments: Settings) -> Experiment:
+        if not callable(self._source):
+            if not isinstance(self._source, Experiment):
+                raise InputError(f"expected an Experiment, not {self._source!r:.60}")
+            return self._source
+        made = _called(self._source, "the experiment's function", **arguments)
+        if not isinstance(made, Experiment):
+            raise InputError(f"the function must return an Experiment, not {made!r:.60}")
+        return made
+
+    def _simulate(self, names: list[str], rows: list[Row]) -> dict[Row, Signal]:
+        """Simulate one batch for each experiment that the rows need."""
+        batches: dict[tuple[tuple[str, float | Ppm], ...], list[Row]] = {}
+        for row in rows:
+            pairs = zip(names, row, strict=True)
+            batches.setdefault(tuple(p for p in pairs if p[0] in self._settable), []).append(row)
+        signals: dict[Row, Signal] = {}
+        for arguments, batch in batches.items():
+            columns = zip(names, zip(*batch, strict=True), strict=True)
+            scanned = {name: column for name, column in columns if name in self.simulated}
+            signals |= zip(batch, self._scan(self._made(dict(arguments)), scanned), strict=True)
+        return signals
+
+    def _scan(self, experiment: Experiment, columns: Mapping[str, Row]) -> list[Signal]:
+        if not columns:
+            return [simulate(experiment, **self._resources)]
+        batch = scan(experiment, columns, grid=False, **self._resources)
         axes = batch.direct, batch.indirect, batch.leading_axes[1:]
         return [Signal.from_points(points, *axes, batch.origin) for points in batch.data]
 
@@ -93,20 +120,15 @@ class Site:
             return signal
         given = {n: v.value if isinstance(v, Ppm) else v for n, v in row.items()}
         given = {name: value for name, value in given.items() if name in self.arguments}
-        try:
-            # The function gets a copy, since it may write into the points.
-            processed = self._process(signal.replace(), **given)
-        except InputError as error:
-            tried = ", ".join(f"{name} = {value:g}" for name, value in given.items())
-            advice = f" (with {tried}; bounds keep a value in its range)" if tried else ""
-            raise InputError(f"process failed: {error}{advice}") from None
+        # The function gets a copy, since it may write into the points.
+        processed = _called(self._process, "process", signal.replace(), **given)
         if not isinstance(processed, Signal):
             raise InputError(f"process must return a Signal, not {processed!r:.60}")
         return processed
 
 
 def sites_of(
-    experiments: Experiment | Mapping[str, Experiment],
+    experiments: Source | Mapping[str, Source],
     process: Callable[..., Signal] | None,
     resources: Mapping[str, Any],
 ) -> list[Site]:
@@ -121,15 +143,32 @@ def sites_of(
     return [Site(name, each, process, resources) for name, each in experiments.items()]
 
 
-def _arguments_of(process: Callable[..., Signal]) -> dict[str, Any]:
-    if not callable(process):
-        raise InputError(f"process must be a function of a signal, not {process!r:.60}")
+def _called(function: Callable[..., Any], what: str, /, *signal: Signal, **given: Any) -> Any:
+    try:
+        return function(*signal, **given)
+    except InputError as error:
+        tried = ", ".join(f"{name} = {value:g}" for name, value in given.items())
+        advice = f" (with {tried}; bounds keep a value in its range)" if tried else ""
+        raise InputError(f"{what} failed: {error}{advice}") from None
+
+
+def _defaults_of(function: Callable[..., Experiment]) -> dict[str, Any]:
+    defaults = _arguments_of(function, "the experiment's function", skip=0)
+    for name, default in defaults.items():
+        if default is None:
+            raise InputError(f"the experiment's function needs a default for '{name}'")
+    return {name: value for name, value in defaults.items() if isinstance(value, Real)}
+
+
+def _arguments_of(function: Callable[..., Any], what: str, skip: int) -> dict[str, Any]:
+    if not callable(function):
+        raise InputError(f"{what} must be a function of a signal, not {function!r:.60}")
     arguments = {
         each.name: None if each.default is each.empty else each.default
-        for each in list(inspect.signature(process).parameters.values())[1:]
+        for each in list(inspect.signature(function).parameters.values())[skip:]
         if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
         and not (each.default is None or isinstance(each.default, bool | str))
     }
     if "scale" in arguments:
-        raise InputError("process cannot have an argument 'scale'; the fit has a scale of its own")
+        raise InputError(f"{what} cannot have an argument 'scale'; the fit has a scale of its own")
     return arguments

@@ -216,6 +216,28 @@ def test_a_loaded_experiment_is_fitted():
     assert result.values["dipole_1_2_aniso"] == approx(true)
 
 
+def nutation(rf=40e3, points=60):
+    return LINE.replace(
+        sequence=sf.acquire(sf.pulse(2e-6, {"13C": rf}), points=points), start="I1z"
+    )
+
+
+def test_the_arguments_of_a_function_that_makes_the_experiment_are_fitted():
+    times = 2e-6 * np.arange(60)
+    # The z component of a vector that turns about the effective field.
+    field = np.hypot(42e3, 9e3)
+    z = (9e3**2 + 42e3**2 * np.cos(2 * np.pi * field * times)) / field**2
+    result = fit(
+        (times, z, "s"),
+        {"rf": None, "shift_1_iso": 5e3},
+        lambda rf=40e3: nutation(rf).replace(detect="I1z"),
+        process=None,
+    )
+    assert [result.values["rf"], result.values["shift_1_iso"]] == approx([42e3, 9e3])
+    again = sf.simulate(result.experiment, kernels="array")
+    assert result.values["scale"] * again.data == approx(z, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("values", "options", "message"),
     [
@@ -234,6 +256,10 @@ def test_a_loaded_experiment_is_fitted():
         (START, {"regions": [(1e5, 2e5)]}, "holds no measured point"),
         (START, {"regions": (0, 1000)}, "list of pairs"),
         (START, {"regions": [(480, 560)]}, "2 points are too few"),
+        (START, {"experiment": lambda rf: LINE}, "needs a default for 'rf'"),
+        (START, {"experiment": lambda rf=1.0: None}, "must return an Experiment, not None"),
+        (START, {"experiment": lambda scale=1.0: LINE}, "cannot have an argument 'scale'"),
+        (START | {"points": 2.5}, {"experiment": nutation}, "failed: .*with points = 2.5"),
         (START, {"noise": [1, 2]}, "one for each of the 256 points"),
         (START, {"region": []}, "did you mean 'regions'"),
         (START | {"gaussian": 2}, {}, "process failed: the Gaussian fraction"),
@@ -254,8 +280,9 @@ def test_importing_spinframe_imports_neither_lmfit_nor_matplotlib():
 
 
 def test_the_example_recovers_its_values(in_scratch_folder):
+    """Its measurement comes from the closed formula, so this checks the physics too."""
     example = runpy.run_path(str(ROOT / "examples/fit_quadrupolar.py"))
-    result = example["main"]("zcw376")
+    result = example["main"]("zcw4180")
     for name, true in example["TRUE"].items():
         assert abs(result.values[name] - true) < 3 * result.errors[name] < 0.2 * true
     assert Path("fit_quadrupolar.png").read_bytes().startswith(b"\x89PNG")
