@@ -16,9 +16,13 @@ KernelChoice = Literal["auto", "compiled", "array"]
 
 @dataclass(frozen=True)
 class Workload:
-    """The size of a job: how many exponentials it takes, by the dimension of the matrix."""
+    """The size of a job: how many exponentials it takes, by the dimension of the matrix.
+
+    `seconds` is a rough time for all of it, on one core with compiled kernels.
+    """
 
     exponentials: dict[int, int]
+    seconds: float = 0.0
 
 
 class SpinRotation(NamedTuple):
@@ -71,16 +75,47 @@ class Kernels(ABC):
         """
 
     @abstractmethod
-    def seconds_per_exponential(self, dimension: int) -> float:
-        """Return a rough cost of one step of one member. It only decides the size of chunks."""
+    def sum_lines(self, phases: Array, amplitudes: Array, count: int) -> Array:
+        """Return Σ_l amplitudes[:, l]·exp(i·n·phases[l]) for n below `count`."""
+
+    @abstractmethod
+    def sum_tents(
+        self,
+        positions: Array,
+        amplitudes: Array,
+        shifts: Array,
+        triangles: Array,
+        shares: Array,
+        count: int,
+    ) -> Array:
+        """Return [signal, bin] for lines whose position varies linearly over triangles.
+
+        `positions` are indexed [line, point], and `triangles` lists three points each. A line
+        occurs once for each shift of its position, with `amplitudes[line, point, signal, shift]`,
+        of which a triangle takes `shares[line, triangle, corner]`. Bin n reaches from n to n + 1,
+        modulo `count`.
+        """
 
     def multiply(self, left: Array, right: Array) -> Array:
         """Return the matrix products of two stacks, which broadcast."""
-        return left @ right
+        return left * right if left.shape[-1] == 1 else left @ right
 
-    def sandwich(self, outer: Array, inner: Array) -> Array:
-        """Return outer · inner · outer†."""
-        return self.multiply(self.multiply(outer, inner), outer.conj().swapaxes(-1, -2))
+    def sandwich(self, outer: Array, inner: Array, other: Array | None = None) -> Array:
+        """Return outer · inner · other†. By default the other is the outer."""
+        other = outer if other is None else other
+        return self.multiply(self.multiply(outer, inner), other.conj().swapaxes(-1, -2))
+
+    def phasors(self, angles: Array) -> Array:
+        """Return exp(i·angles)."""
+        return self.xp.exp(1j * angles)
+
+    def diagonalise(self, matrices: Array) -> tuple[Array, Array]:
+        """Return the rising eigenvalues and the eigenvectors of a stack of Hermitian matrices."""
+        return self.xp.linalg.eigh(matrices)
+
+    def evolve_vectors(self, steps: Steps, vectors: Array) -> Array:
+        """Return the `exponential_product` times vectors that are indexed [member, state, any]."""
+        return self.multiply(self.exponential_product(steps), vectors)
 
     def to_host(self, array: Array) -> Array:
         """Return an array of `xp` as one of NumPy."""

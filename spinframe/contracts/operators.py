@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe.contracts.partition import Partition
 from spinframe.model.arrays import Array
 
 
@@ -34,21 +35,28 @@ class SparseMatrix(NamedTuple):
 class Drive(NamedTuple):
     """The spins that one channel irradiates: their numbers, their F+, and the diagonal of F_z.
 
-    An rf field z = x + iy adds x·F_x + y·F_y = (z*·F+ + z·F-)/2 to the Hamiltonian.
+    An rf field z = x + iy adds x·F_x + y·F_y = (z*·F+ + z·F-)/2 to the Hamiltonian. Among the
+    states of the `Steps`, one of a spin's `size` levels down is its `strides` entry further on.
     """
 
     spins: tuple[int, ...]
     raising: SparseMatrix
     projections: Array
+    size: int
+    strides: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class OperatorSet:
-    """The Hermitian operators of the Hamiltonian without rf, and the drives of the rf."""
+    """The Hermitian operators of the Hamiltonian without rf, and the drives of the rf.
+
+    `is_needed`, if set, tells for each state whether the signal can depend on it.
+    """
 
     dimension: int
     rest: tuple[SparseMatrix, ...]
     drives: tuple[Drive, ...] = ()
+    is_needed: Array | None = None
 
     @cached_property
     def is_real(self) -> bool:
@@ -78,35 +86,35 @@ class OperatorSet:
         return diagonals
 
     @cached_property
-    def blocks(self) -> list[tuple[Array, OperatorSet]]:
-        """The groups of two or more states that the operators mix, each with its operators."""
-        labels = self._connected_states()
-        if self.dimension > 1 and not labels.any():
-            return [(np.arange(self.dimension), self)]
-        groups = np.flatnonzero(np.bincount(labels) > 1)
-        return [self._within(np.flatnonzero(labels == group)) for group in groups]
-
-    def _connected_states(self) -> Array:
-        """Label each state with the lowest state that it is connected to."""
+    def partition(self) -> Partition:
+        """The groups of needed states that the operators mix."""
         matrices = [*self.rest, *(drive.raising for drive in self.drives)]
-        labels = np.arange(self.dimension)
-        if not matrices:
-            return labels
-        rows = np.concatenate([matrix.rows for matrix in matrices])
-        columns = np.concatenate([matrix.columns for matrix in matrices])
-        while np.any(labels[rows] != labels[columns]):
-            lowest = np.minimum(labels[rows], labels[columns])
-            np.minimum.at(labels, rows, lowest)
-            np.minimum.at(labels, columns, lowest)
-            labels = labels[labels]
-        return labels
+        rows, columns = (
+            np.concatenate([np.zeros(0, int), *(matrix[side] for matrix in matrices)])
+            for side in (0, 1)
+        )
+        mixed = Partition.connecting(self.dimension, rows, columns)
+        return mixed if self.is_needed is None else mixed.only(self.is_needed)
 
-    def _within(self, states: Array) -> tuple[Array, OperatorSet]:
+    @cached_property
+    def blocks(self) -> list[tuple[Array, OperatorSet]]:
+        """The groups of two or more states in the partition, each with its operators."""
+        if self.dimension > 1 and self.partition.is_whole:
+            return [(np.arange(self.dimension), self)]
+        stacks = [stack for stack in self.partition.stacks if stack.shape[1] > 1]
+        return [(states, self.within(states)) for stack in stacks for states in stack]
+
+    def within(self, states: Array) -> OperatorSet:
+        """Return the operators on just these states."""
+        if len(states) == self.dimension:
+            return self
         new_index = np.full(self.dimension, -1)
         new_index[states] = np.arange(len(states))
         rest = tuple(operator.within(new_index) for operator in self.rest)
         drives = tuple(
-            Drive(drive.spins, drive.raising.within(new_index), drive.projections[states])
+            drive._replace(
+                raising=drive.raising.within(new_index), projections=drive.projections[states]
+            )
             for drive in self.drives
         )
-        return states, OperatorSet(len(states), rest, drives)
+        return OperatorSet(len(states), rest, drives)

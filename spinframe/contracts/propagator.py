@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from spinframe.contracts.backend import Kernels
+from spinframe.contracts.partition import Partition
 from spinframe.contracts.steps import Steps
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
@@ -40,15 +41,22 @@ class Evolution(ABC):
 
 
 class MatrixEvolution(Evolution):
-    """The evolution ρ → UρU†.
+    """The evolution ρ → UρU†, for U indexed [member, row, column]. One member stands for all.
 
-    `values` is U, indexed [member, row, column], or only its diagonal, indexed [member, state].
-    One member stands for all.
+    U is kept as its `blocks` on the groups of a `partition`.
     """
 
-    def __init__(self, values: Array, kernels: Kernels) -> None:
-        self.values = values
+    def __init__(self, matrices: Array, kernels: Kernels) -> None:
+        self.partition = Partition.whole(matrices.shape[-1])
+        self.blocks: Sequence[Array] = [matrices[None]]
         self.kernels = kernels
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Array], partition: Partition, kernels: Kernels) -> Self:
+        """Return it from one array [group, member, row, column] for each stack of groups."""
+        evolution = cls.__new__(cls)
+        evolution.blocks, evolution.partition, evolution.kernels = blocks, partition, kernels
+        return evolution
 
     @classmethod
     def by_blocks(
@@ -62,58 +70,88 @@ class MatrixEvolution(Evolution):
         `of_block` takes a group's states and steps, and is by default the exact product.
         """
         of_block = of_block or (lambda _, block: kernels.exponential_product(block))
-        blocks = steps.blocks()
-        if blocks and len(blocks[0][0]) == steps.dimension:
-            return cls(of_block(*blocks[0]), kernels)
-        diagonal = cls(kernels.xp.exp(-1j * kernels.xp.asarray(steps.diagonal_phases())), kernels)
-        if not blocks:
-            return diagonal
-        matrix = diagonal.matrix()
-        for states, block in blocks:
-            matrix[:, states[:, None], states] = of_block(states, block)
-        return cls(matrix, kernels)
-
-    @property
-    def is_diagonal(self) -> bool:
-        """Whether `values` holds only the diagonal."""
-        return self.values.ndim == 2
+        partition, xp = steps.operators.partition, kernels.xp
+        products = (of_block(*block) for block in steps.blocks())
+        blocks = []
+        for stack in partition.stacks:
+            if stack.shape[1] == 1:
+                phases = xp.asarray(steps.diagonal_phases(stack[:, 0]))
+                blocks.append(kernels.phasors(-phases)[:, :, None, None])
+            elif len(stack) == 1:
+                blocks.append(next(products)[None])
+            else:
+                blocks.append(xp.stack([next(products) for _ in stack]))
+        return cls.of_blocks(blocks, partition, kernels)
 
     def then(self, later: Self) -> Self:
-        first, second = self.values, later.values
-        if self.is_diagonal:
-            return self._with(second * (first if later.is_diagonal else first[:, None, :]))
-        if later.is_diagonal:
-            return self._with(second[:, :, None] * first)
-        return self._with(self.kernels.multiply(second, first))
+        first, second = self.partition, later.partition
+        if first.is_diagonal != second.is_diagonal:
+            if first.is_diagonal:
+                return later.scaled(columns=self.diagonal())
+            return self.scaled(rows=later.diagonal())
+        both = first.joined(second)
+        pairs = zip(later.blocks_on(both), self.blocks_on(both), strict=True)
+        return self.of_blocks([self.kernels.multiply(*pair) for pair in pairs], both, self.kernels)
 
     def apply(self, states: Array) -> Array:
-        if self.is_diagonal:
-            return states * (self.values[:, :, None] * self.values.conj()[:, None, :])
-        return self.kernels.sandwich(self.values, states)
+        if self.partition.is_diagonal:
+            turns = self.diagonal().T
+            return states * (turns[:, :, None] * turns.conj()[:, None, :])
+        return self.kernels.sandwich(self.matrix(), states)
 
     def take(self, members: Array) -> Self:
-        return self if len(self.values) == 1 else self._with(self.values[members])
+        if self.blocks[0].shape[1] == 1:
+            return self
+        return self._with([block.take(members, axis=1) for block in self.blocks])
 
     def adjoint(self) -> Self:
-        conjugate = self.values.conj()
-        return self._with(conjugate if self.is_diagonal else conjugate.swapaxes(1, 2))
+        return self._with([block.conj().swapaxes(2, 3) for block in self.blocks])
 
     def matrix(self) -> Array:
-        if self.is_diagonal:
-            return self.values[:, :, None] * self.kernels.xp.eye(self.values.shape[1])
-        return self.values
+        return self.blocks_on(Partition.whole(self.partition.dimension))[0][0]
 
-    def _with(self, values: Array) -> Self:
-        return type(self)(values, self.kernels)
+    def blocks_on(self, wider: Partition) -> list[Array]:
+        """Return the blocks of U on groups that hold its own."""
+        return self.partition.widened(self.blocks, wider, self.kernels.xp)
+
+    def diagonal(self) -> Array:
+        """Return a U that is diagonal, indexed [state, member]."""
+        [block], [states] = self.blocks, self.partition.stacks
+        if len(states) == self.partition.dimension:
+            return block[:, :, 0, 0]
+        values = self.kernels.xp.zeros((self.partition.dimension, block.shape[1]), dtype=complex)
+        values[states[:, 0]] = block[:, :, 0, 0]
+        return values
+
+    def scaled(self, rows: Array | None = None, columns: Array | None = None) -> Self:
+        """Return diag(rows)·U·diag(columns), for factors indexed [state, member]."""
+        blocks = []
+        for block, stack in zip(self.blocks, self.partition.stacks, strict=True):
+            left = 1 if rows is None else rows[stack].swapaxes(1, 2)[:, :, :, None]
+            right = 1 if columns is None else columns[stack].swapaxes(1, 2)[:, :, None, :]
+            blocks.append(block * (left * right))
+        return self._with(blocks)
+
+    def _with(self, blocks: Sequence[Array]) -> Self:
+        return self.of_blocks(blocks, self.partition, self.kernels)
 
 
 class Propagator(ABC):
     """Turns time steps into an evolution. It is called from several threads at once.
 
-    `is_exact` promises that n steps under one Hamiltonian equal one long step.
+    Each promise below lets the planner spare more work; none is needed.
+
+    `is_exact` promises that n steps under one Hamiltonian equal one long step. `keeps_symmetries`
+    promises a `MatrixEvolution` made only of exponentials of parts of the Hamiltonian, so that it
+    mixes no other states than they do, and turns with the phase of the rf.
     """
 
     is_exact = False
+    keeps_symmetries = False
+
+    def is_exponential(self, is_pulse: bool) -> bool:
+        """Promise exp(-iH·duration) for each step, which the engine may then get in other ways."""
+        return False
 
     def is_unitary(self, has_rf: bool) -> bool:
         """Promise a unitary `MatrixEvolution`, which the engine may then diagonalise."""

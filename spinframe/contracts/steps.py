@@ -73,13 +73,13 @@ class Steps:
         end = self.times if self.later_times is None else self.later_times[1]
         return self._matrices(end[steps] - self.times[steps], self.rf[:, steps], False, True)
 
-    def diagonal_phases(self) -> Array:
-        """Return the diagonal of Σ H·duration, indexed [member, state]."""
+    def diagonal_phases(self, states: Array | slice = _ALL) -> Array:
+        """Return the diagonal of Σ H·duration, indexed [state, member]."""
         times = self.times
         if self.later_times is not None:
             times = (times + 4 * self.later_times[0] + self.later_times[1]) / 6
         integrals = (self.durations @ times)[self.time_of]
-        return self.members.T @ (integrals[:, None] * self.operators.diagonals[self.operator_of])
+        return (self.operators.diagonals[:, states][self.operator_of].T * integrals) @ self.members
 
     def blocks(self) -> list[tuple[Array, Steps]]:
         """Return the groups of two or more states that mix, each with its own steps."""

@@ -233,4 +233,5 @@ class Acquisition:
         count = self._points_of(event)
         # The input language gives the receiver phase the other sign in these methods.
         factors = np.full(count, unit_phasor(event.phase))
-        return Cycle(intervals, self._traced, self._reserve(count), factors, stride, period)
+        first, gcompute = self._reserve(count), self._method.gcompute
+        return Cycle(intervals, self._traced, first, factors, stride, period, gcompute)

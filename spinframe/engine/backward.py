@@ -13,7 +13,7 @@ from spinframe.engine.instructions import Advance, Mask, NewStart, Project, Rest
 from spinframe.engine.machine import Machine
 from spinframe.engine.setup import Setup
 from spinframe.engine.stretches import Stretch, carrier_turns
-from spinframe.engine.tape import Compose, Invert, Operation, Rotate
+from spinframe.engine.tape import Compose, Invert, Move, Operation
 from spinframe.model import events
 from spinframe.model.arrays import Array
 
@@ -71,7 +71,7 @@ class _Sweep:
                 self._add(inputs[1], multiply(cotangent, _adjoint(self._matrix(inputs[0]))))
         elif isinstance(action, Invert):
             self._add(inputs[0], _adjoint(cotangent))
-        elif isinstance(action, Rotate):
+        elif isinstance(action, Move):
             self._add(inputs[0], cotangent[self._machine.rotated_members(-action.shift)])
         elif isinstance(action, Leaf):
             seed = multiply(_adjoint(cotangent), self._matrix(place))

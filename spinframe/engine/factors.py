@@ -14,6 +14,7 @@ from spinframe.model.terms import LabTensor, Tensor
 
 # A sequence may sweep the rotor angle, so only the latest few are kept.
 _TILTS_KEPT = 3
+_PROBES = 16
 
 
 class MemberBatch:
@@ -22,9 +23,30 @@ class MemberBatch:
     def __init__(self, setup: Setup, numbers: Array) -> None:
         self._setup = setup
         self.numbers = numbers
-        self.batch = setup.ensemble.batch(numbers)
-        self.weights = setup.ensemble.weights(self.batch)
         self._tilts: dict[tuple[float, float], _Factors] = {}
+        self._leaders: dict[int, MemberBatch] = {}
+
+    @classmethod
+    def probe(cls, setup: Setup) -> "MemberBatch":
+        """Return a few members from all over the ensemble, from which to estimate costs."""
+        spread = np.arange(_PROBES) * 0.6180339887 % 1 * setup.ensemble.size
+        return cls(setup, np.unique(spread.astype(int)))
+
+    @cached_property
+    def batch(self) -> Batch:
+        """The index of each member along every axis."""
+        return self._setup.ensemble.batch(self.numbers)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The weight of each member."""
+        return self._setup.ensemble.weights(self.batch)
+
+    def leaders(self, run: int) -> "MemberBatch":
+        """Return the first member of each run of gamma angles."""
+        if run > 1 and run not in self._leaders:
+            self._leaders[run] = MemberBatch(self._setup, self.numbers[::run])
+        return self._leaders.get(run, self)
 
     def factors(self, angle: float, phase: float) -> Array:
         """Return the factors in rad/s, indexed [row, member], for one tilt and added phase."""

@@ -2,15 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 
+from spinframe.contracts.partition import Partition
 from spinframe.engine.instructions import Piece, Pieces, Repeat, Rotation, Stored
+from spinframe.engine.phases import KnownFields, Turn, leading_phase, turn_of, turned
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.stretches import Divider, Kind, Stretch
@@ -23,10 +27,11 @@ _PHASE_RESOLUTION = 1e-10
 
 
 class Ref(NamedTuple):
-    """A node, as the member that is `shift` gamma angles further on has it."""
+    """A node, as the member `shift` gamma angles further on has it, after a turn about z."""
 
     node: int
     shift: int = 0
+    turn: Turn = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,10 @@ class Leaf:
 @dataclass(frozen=True, eq=False)
 class Fixed:
     matrix: Array
+
+    @cached_property
+    def partition(self) -> Partition:
+        return Partition.connecting(len(self.matrix), *np.nonzero(self.matrix))
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,20 @@ class Adjoint:
 Node = Leaf | Fixed | Product | Adjoint
 
 
+class Traits(NamedTuple):
+    """What is known of a node.
+
+    `turning` has a bit for each channel whose turn changes it, and `rigid` for those among them
+    whose turn is more than a phase of its rf. `rf_time` is its time under rf, in µs.
+    """
+
+    is_unitary: bool
+    varies: bool = False
+    turning: int = -1
+    rigid: int = -1
+    rf_time: float = 0.0
+
+
 class Graph:
     """Builds nodes from pieces.
 
@@ -70,9 +93,7 @@ class Graph:
         self, setup: Setup, is_diagonal: bool, gamma_count: int, shortcuts: Shortcut
     ) -> None:
         self.nodes: list[Node] = []
-        self.is_unitary: list[bool] = []
-        # The time in µs that each node spends under rf.
-        self.rf_time: list[float] = []
+        self.traits: list[Traits] = []
         self.gamma_count = gamma_count
         has_one_period = setup.experiment.sample.outer_rotor is None
         self.gamma_interval = setup.rotor_period / gamma_count if has_one_period else 0.0
@@ -80,7 +101,10 @@ class Graph:
         self._shares = Shortcut.SHARED_STEPS in shortcuts
         self._takes_powers = Shortcut.POWERS in shortcuts
         self._divider = Divider(setup, is_diagonal)
-        self._varies: list[bool] = []
+        takes_turns = Shortcut.PHASE_ROTATION in shortcuts and setup.propagator.keeps_symmetries
+        self._takes_turns = takes_turns and self._shares
+        self._channels = range(len(setup.experiment.system.channels))
+        self._fields = KnownFields()
         self._by_key: dict[Hashable, int] = {}
         self._phases: set[int] = set()
         self._by_identity: dict[int, tuple[object, Ref]] = {}
@@ -91,7 +115,7 @@ class Graph:
             content = stored.content
             ref = self.of_pieces(content) if isinstance(content, tuple) else self._fixed(content)
             if stored.is_adjoint:
-                ref = self._composite(Adjoint(ref), [ref])
+                ref = self._add(Adjoint(ref), Adjoint(ref), self.traits[ref.node])
             self._by_identity[id(stored)] = stored, ref
         return self._by_identity[id(stored)][1]
 
@@ -115,12 +139,84 @@ class Graph:
         if exponent == 1:
             return base
         if not self._takes_powers or not exponent:
-            return self._product([self._shifted(base, n * advance) for n in range(exponent)])
+            return self._product([self.moved(base, n * advance) for n in range(exponent)])
         half = self.power(base, exponent // 2, advance)
-        factors = [half, self._shifted(half, exponent // 2 * advance)]
+        factors = [half, self.moved(half, exponent // 2 * advance)]
         if exponent % 2:
-            factors.append(self._shifted(base, (exponent - 1) * advance))
+            factors.append(self.moved(base, (exponent - 1) * advance))
         return self._product(factors)
+
+    def moved(self, ref: Ref, shift: int, turn: Turn = ()) -> Ref:
+        """Return a node some more gamma angles further on, and turned further."""
+        traits = self.traits[ref.node]
+        if shift and traits.varies:
+            ref = Ref(ref.node, (ref.shift + shift) % self.gamma_count, ref.turn)
+        if turn:
+            felt = (turn[c] if traits.turning >> c & 1 else 0 for c in self._channels)
+            both = itertools.zip_longest(felt, ref.turn, fillvalue=0)
+            ref = Ref(ref.node, ref.shift, turn_of(map(sum, both)))
+        return ref
+
+    def leaf_at(self, ref: Ref) -> Leaf:
+        """Return a leaf with the shift and the turn of a reference worked into its steps."""
+        leaf = self.nodes[ref.node]
+        assert isinstance(leaf, Leaf)
+        if not (ref.shift or ref.turn):
+            return leaf
+        later, channels = ref.shift * self.gamma_interval, leaf.kind.channels
+        stretches = (
+            part._replace(start=part.start + later, rf=turned(part.rf, channels, ref.turn))
+            for part in leaf.stretches
+        )
+        return Leaf(leaf.kind, tuple(stretches))
+
+    def flattened(
+        self, refs: Sequence[Ref], is_opened: Callable[[int], bool] = lambda _: True
+    ) -> Iterator[Ref]:
+        """Yield the factors of these factors, down to nodes that are no products or stay closed."""
+        # Stored propagators can nest thousands deep, so this keeps its own stack.
+        stack = list(reversed(refs))
+        while stack:
+            ref = stack.pop()
+            node = self.nodes[ref.node]
+            if isinstance(node, Product) and is_opened(ref.node):
+                stack += (self.moved(each, ref.shift, ref.turn) for each in reversed(node.factors))
+            else:
+                yield ref
+
+    def uses(self, refs: Iterable[Ref]) -> Counter[int]:
+        """Count for each node that these need how often it is asked for."""
+        counts: Counter[int] = Counter()
+        stack = list(refs)
+        while stack:
+            index = stack.pop().node
+            counts[index] += 1
+            node = self.nodes[index]
+            if counts[index] == 1 and isinstance(node, Product | Adjoint):
+                stack += node.factors if isinstance(node, Product) else [node.of]
+        return counts
+
+    def from_its_start(self, factors: Sequence[Ref]) -> tuple[Product, int, Turn]:
+        """Return a product as if it began unshifted and at phase 0, and its shift and turn."""
+        shift = next((ref.shift for ref in factors if self.traits[ref.node].varies), 0)
+        turn: Turn = ()
+        if any(ref.turn for ref in factors):
+            turn = turn_of(self._leading_turn(factors, channel) for channel in self._channels)
+        if shift or turn:
+            back = tuple(-phase for phase in turn)
+            factors = [self.moved(ref, -shift, back) for ref in factors]
+        return Product(tuple(factors)), shift, turn
+
+    def regroup(self, index: int, factors: Sequence[Ref]) -> None:
+        """Write a product with other factors that make the same."""
+        self.nodes[index] = Product(tuple(factors))
+        self._by_key.setdefault(self.nodes[index], index)
+
+    def _leading_turn(self, factors: Sequence[Ref], channel: int) -> int:
+        turning = [ref for ref in factors if self.traits[ref.node].turning >> channel & 1]
+        if any(self.traits[ref.node].rigid >> channel & 1 for ref in turning):
+            return 0
+        return turning[0].turn[channel] if turning and turning[0].turn else 0
 
     def _factors(self, piece: Piece) -> list[Ref]:
         if isinstance(piece, Repeat):
@@ -178,6 +274,11 @@ class Graph:
             phase = self._known_phase(stretch.start / self.gamma_interval)
         elif varies:
             phase = stretch.start
+        rigid = -1
+        if self._takes_turns and kind.effective is None and stretch.source is None:
+            rigid = self._setup.hamiltonian.rigid_channels(kind.inactive)
+        rf, turn, turning = self._at_phase_zero(stretch.rf, kind.channels, rigid)
+        stretch = stretch._replace(rf=rf)
         gradient = None if stretch.gradient is None else stretch.gradient.tobytes()
         timing = phase, f"{stretch.step:.11e}", stretch.steps_per_element, stretch.is_averaged
         carriers = tuple((rate, round(turns % 1, 10) % 1) for _, rate, turns in stretch.carriers)
@@ -192,7 +293,24 @@ class Graph:
             gradient,
         )
         is_unitary = self._setup.propagator.is_unitary(bool(kind.driven))
-        return self._shifted(self._add(Leaf(kind, (stretch,)), key, varies, is_unitary), shift)
+        rf_time = stretch.step * stretch.step_count if kind.driven else 0.0
+        traits = Traits(is_unitary, varies, turning, rigid, rf_time)
+        return self.moved(self._add(Leaf(kind, (stretch,)), key, traits), shift, turn)
+
+    def _at_phase_zero(
+        self, rf: Array, channels: Sequence[int], rigid: int
+    ) -> tuple[Array, Turn, int]:
+        """Return rf that begins with phase 0, the turn that restores it, and what turns it."""
+        phases, turning = [0] * len(self._channels), rigid
+        for place, channel in enumerate(channels):
+            if not rigid >> channel & 1:
+                phases[channel] = leading_phase(rf[..., place])
+                turning |= 1 << channel
+        if turning == rigid:
+            return rf, (), rigid
+        turn = turn_of(phases)
+        back = tuple(-phase for phase in turn)
+        return self._fields.like(turned(rf, channels, back)), turn, turning
 
     def _known_phase(self, fraction: float) -> int:
         """Return a key for a phase; one that rounding put just beside a known key gets that."""
@@ -202,12 +320,16 @@ class Graph:
         return key
 
     def _rotation(self, piece: Rotation) -> Ref:
-        if self._shares and piece in self._by_key:
-            return Ref(self._by_key[piece])
+        rf = self._setup.programmed_rf(piece.event)[0]
+        channels, rigid = np.flatnonzero(rf).tolist(), 0 if self._takes_turns else -1
+        rf[channels], turn, turning = self._at_phase_zero(rf[channels], channels, rigid)
+        key = rf.tobytes(), piece.event.microseconds, piece.selection
+        if self._shares and key in self._by_key:
+            return Ref(self._by_key[key], 0, turn)
         system = self._setup.experiment.system
-        fields = dict(zip(system.channels, self._setup.programmed_rf(piece.event)[0], strict=True))
+        fields = dict(zip(system.channels, rf, strict=True))
         matrix = np.ones((1, 1), dtype=complex)
-        for spin in system.spins:
+        for spin in self._setup.space.spins:
             is_reached = piece.selection is None or spin.number in piece.selection
             field = fields.get(spin.species.name, 0) * is_reached
             raising = (
@@ -215,46 +337,36 @@ class Graph:
             )
             angles, vectors = np.linalg.eigh(raising + raising.conj().T)
             matrix = np.kron(matrix, (vectors * np.exp(-1j * angles)) @ vectors.conj().T)
-        return self._add(Fixed(matrix), piece, False, self._setup.propagator.is_unitary(False))
+        traits = Traits(self._setup.propagator.is_unitary(False), False, turning, rigid)
+        return self.moved(self._add(Fixed(matrix), key, traits), 0, turn)
 
     def _fixed(self, matrix: Array) -> Ref:
         error = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
         is_unitary = self._setup.propagator.is_unitary(False) and bool(error < 1e-14)
-        return self._add(Fixed(matrix), matrix.tobytes(), False, is_unitary)
+        return self._add(Fixed(matrix), matrix.tobytes(), Traits(is_unitary))
 
     def _product(self, factors: list[Ref]) -> Ref:
         if not factors:
-            return self._fixed(np.eye(self._setup.experiment.system.dimension, dtype=complex))
+            return self._fixed(np.eye(self._setup.space.dimension, dtype=complex))
         if len(factors) == 1:
             return factors[0]
-        base = next((ref.shift for ref in factors if self._varies[ref.node]), 0)
-        product = Product(tuple(self._shifted(ref, -base) for ref in factors))
-        return self._shifted(self._composite(product, factors), base)
+        product, shift, turn = self.from_its_start(factors)
+        parts = [self.traits[index] for index in {ref.node for ref in factors}]
+        traits = Traits(
+            all(part.is_unitary for part in parts),
+            any(part.varies for part in parts),
+            reduce(or_, (part.turning for part in parts)),
+            reduce(or_, (part.rigid for part in parts)),
+            sum(self.traits[ref.node].rf_time for ref in factors),
+        )
+        return self.moved(self._add(product, product, traits), shift, turn)
 
-    def _composite(self, node: Product | Adjoint, parts: list[Ref]) -> Ref:
-        varies = any(self._varies[ref.node] for ref in parts)
-        return self._add(node, node, varies, all(self.is_unitary[ref.node] for ref in parts))
-
-    def _shifted(self, ref: Ref, shift: int) -> Ref:
-        if not shift or not self._varies[ref.node]:
-            return ref
-        return Ref(ref.node, (ref.shift + shift) % self.gamma_count)
-
-    def _add(self, node: Node, key: Hashable, varies: bool, is_unitary: bool) -> Ref:
+    def _add(self, node: Node, key: Hashable, traits: Traits) -> Ref:
         index = self._by_key.setdefault(key, len(self.nodes)) if self._shares else len(self.nodes)
         if index == len(self.nodes):
             self.nodes.append(node)
-            self._varies.append(varies)
-            self.is_unitary.append(is_unitary)
-            self.rf_time.append(self._rf_time_of(node))
+            self.traits.append(traits)
         return Ref(index)
-
-    def _rf_time_of(self, node: Node) -> float:
-        if isinstance(node, Leaf) and node.kind.driven:
-            return sum(stretch.step * stretch.step_count for stretch in node.stretches)
-        if isinstance(node, Product):
-            return sum(self.rf_time[ref.node] for ref in node.factors)
-        return self.rf_time[node.of.node] if isinstance(node, Adjoint) else 0.0
 
 
 @lru_cache(maxsize=1024)

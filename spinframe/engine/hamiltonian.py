@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from spinframe.contracts.operators import Drive, OperatorSet, SparseMatrix
 from spinframe.engine.rotation import Harmonics
+from spinframe.engine.space import Space
 from spinframe.engine.terms import SystemTerms
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
@@ -49,9 +51,10 @@ class Hamiltonian:
     gradient. A gamma angle only shifts the clock, so it is folded into the member factors.
     """
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, space: Space) -> None:
         self.system = experiment.system
-        self.terms = SystemTerms(experiment)
+        self._space = space
+        self.terms = SystemTerms(experiment, space)
         self._sample = experiment.sample
         highest = self._highest_harmonics()
         self.harmonics = Harmonics(self._sample.rates, max(highest.values(), default=0))
@@ -61,12 +64,16 @@ class Hamiltonian:
             self.slots[key] = Slot(self.row_count, self.harmonics.count_up_to(harmonic))
             self.row_count = self.slots[key].rows.stop
         self.channel_spins = tuple(
-            tuple(spin.number for spin in self.system.spins if spin.species.name == channel)
+            tuple(spin.number for spin in space.spins if spin.species.name == channel)
             for channel in self.system.channels
         )
-        firsts = (self.system.spins[spins[0] - 1] for spins in self.channel_spins)
+        of_kind = {spin.species.name: spin for spin in self.system.spins}
+        self._kinds = [of_kind[channel] for channel in self.system.channels]
         # The signed Larmor frequency of each channel that is in the laboratory frame.
-        self.carriers = {c: spin.larmor for c, spin in enumerate(firsts) if spin.in_laboratory}
+        self.carriers = {c: spin.larmor for c, spin in enumerate(self._kinds) if spin.in_laboratory}
+        # The diagonal of each channel's F_z.
+        self.projections = np.array(list(map(self._projections, self.channel_spins)))
+        self._rigid: dict[frozenset[str], int] = {}
         self._channel_products = self._offset_products()
         is_diagonal = cache(self.terms.operators.is_diagonal)
         self.row_is_diagonal = np.array(
@@ -94,10 +101,23 @@ class Hamiltonian:
 
     def drive(self, spins: tuple[int, ...]) -> Drive:
         """Return the rf operators of some spins."""
-        whole = tuple(enumerate(self.system.sizes, start=1))
-        parts = [elements(*self.system.spins[number - 1].plus.merged(), whole) for number in spins]
+        whole, chosen = self._space.support, [self.system.spins[number - 1] for number in spins]
+        parts = [elements(*spin.plus.merged(), whole) for spin in chosen]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return Drive(spins, SparseMatrix(rows, columns, values.real), self._projections(spins))
+        strides = tuple(math.prod(size for n, size in whole if n > number) for number in spins)
+        raising = SparseMatrix(rows, columns, values.real)
+        return Drive(spins, raising, self._projections(spins), chosen[0].size, strides)
+
+    def rigid_channels(self, inactive: frozenset[str]) -> int:
+        """Return a bit for each channel on which the phase of the rf is no rotation about z."""
+        if inactive not in self._rigid:
+            rest = self.layout(inactive, ()).operators.rest
+            self._rigid[inactive] = sum(
+                1 << channel
+                for channel, m in enumerate(self.projections)
+                if channel in self.carriers or any(np.any(m[r] != m[c]) for r, c, _ in rest)
+            )
+        return self._rigid[inactive]
 
     def take_over(self, system: SpinSystem) -> bool:
         """Take the values of a system with the same lines; fail if the terms are then others."""
@@ -115,24 +135,23 @@ class Hamiltonian:
         return highest
 
     def _projections(self, spins: tuple[int, ...]) -> Array:
-        return self.system.projections[[number - 1 for number in spins]].sum(axis=0)
+        return self._space.projections[[number - 1 for number in spins]].sum(axis=0)
 
     def _offset_products(self) -> list[tuple[int, int, int]]:
         """Return member row, time column and operator of the terms that are no interactions."""
         library = self.terms.operators
         first_column = self.harmonics.column_count
         products = []
-        along_z = np.zeros(self.system.dimension)
-        for channel, spins in enumerate(self.channel_spins):
-            total = self._projections(spins)
+        along_z = np.zeros(self._space.dimension)
+        for channel, total in enumerate(self.projections):
             if channel not in self.carriers:
                 column = first_column + channel
                 products.append((UNIT_ROW, column, library.index_of_diagonal(total)))
-            along_z += self.system.nuclei[spins[0] - 1].relative_gamma * total
+            along_z += self._kinds[channel].species.relative_gamma * total
         zeeman = [spin.larmor * spin.in_laboratory for spin in self.system.spins]
         if any(zeeman):
             products.append(
-                (UNIT_ROW, 0, library.index_of_diagonal(zeeman @ self.system.projections))
+                (UNIT_ROW, 0, library.index_of_diagonal(zeeman @ self._space.projections))
             )
         if self._sample.z_slices > 1:
             gradient_column = first_column + len(self.channel_spins)
@@ -152,5 +171,5 @@ class Hamiltonian:
         rows, columns, operators = np.array(products, dtype=np.int64).reshape(-1, 3).T.copy()
         used, operator_of = np.unique(operators, return_inverse=True)
         rest = tuple(self.terms.operators.matrices[index] for index in used)
-        operator_set = OperatorSet(self.system.dimension, rest, tuple(map(self.drive, driven)))
+        operator_set = OperatorSet(self._space.dimension, rest, tuple(map(self.drive, driven)))
         return Layout(operator_set, rows, columns, operator_of.astype(np.int64), varies)

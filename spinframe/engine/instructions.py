@@ -113,7 +113,7 @@ class Sample:
 class Cycle:
     """Points from a periodic evolution, which leave ρ as it was.
 
-    One period is made of `intervals`; with gcompute, of the one interval at each gamma angle. The
+    One period is made of `intervals`, or of the one interval at each gamma angle in turn. The
     points are sampled now and after every `stride` intervals, and are multiplied by `factors`.
     If `period` (µs) is set they are the bins of a stick spectrum.
     """
@@ -124,6 +124,7 @@ class Cycle:
     factors: Array
     stride: int = 1
     period: float | None = None
+    is_over_gamma_angles: bool = False
 
 
 @dataclass(frozen=True, eq=False, slots=True)

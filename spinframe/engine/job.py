@@ -14,15 +14,20 @@ from spinframe.contracts.propagator import Evolution
 from spinframe.engine.backward import gradient
 from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
 from spinframe.engine.factors import MemberBatch
-from spinframe.engine.machine import Machine, Points
+from spinframe.engine.machine import Machine, VectorMachine
+from spinframe.engine.mesh import NotInterpolableError
+from spinframe.engine.periodic.sources import Periodic, Stepped
 from spinframe.engine.plan import Plan, plan_within_memory
+from spinframe.engine.receiver import Receiver
 from spinframe.engine.recording import Recording
+from spinframe.engine.sectors import States
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.timeline import Timeline
 from spinframe.model.arrays import Array
 
 _BYTES_PER_CHUNK = 48 * 2**20
+_BYTES_FOR_ALL_WORKERS = 4 * 2**30
 # A chunk computes this many times longer than Python needs to drive it, and at least this long.
 _WORK_OVER_OVERHEAD = 12
 _SHORTEST_CHUNK_SECONDS = 0.02
@@ -47,7 +52,7 @@ class Job:
     """
 
     def __init__(self, setup: Setup, timeline: Timeline, parts: list[Part], units: Members) -> None:
-        self._setup = setup
+        self.setup = setup
         self._parts = parts
         self._units = units
         self.point_count = timeline.acquisition.point_count
@@ -57,7 +62,6 @@ class Job:
         self.has_target = timeline.acquisition.has_target
         # Where batches are kept for later simulations, if they are.
         self.batches: dict[object, MemberBatch] | None = None
-        self._chunks: dict[Kernels, Sequence[Members]] = {}
         self._exponentials: Counter[int] = Counter()
         for plan, offsets in parts:
             for dimension, count in plan.exponentials().items():
@@ -66,40 +70,50 @@ class Job:
     @cached_property
     def workload(self) -> Workload:
         """The size of the whole job."""
-        return Workload({n: count * len(self._units) for n, count in self._exponentials.items()})
+        counts = {n: count * len(self._units) for n, count in self._exponentials.items()}
+        return Workload(counts, self._seconds_per_unit * len(self._units))
 
-    def chunks(self, kernels: Kernels) -> Sequence[Members]:
-        """Cut the units into chunks of bounded memory that are worth a task each."""
-        if kernels not in self._chunks:
-            self._chunks[kernels] = self._cut(kernels)
-        return self._chunks[kernels]
+    @property
+    def _seconds_per_unit(self) -> float:
+        return sum(plan.seconds_per_member * len(offsets) for plan, offsets in self._parts)
 
-    def _cut(self, kernels: Kernels) -> Sequence[Members]:
-        dimension = self._setup.experiment.system.dimension
-        product_seconds = 1e-7 + 4e-9 * dimension**2 + 2e-10 * dimension**3
-        seconds = sum(kernels.seconds_per_exponential(n) * c for n, c in self._exponentials.items())
-        seconds += sum(len(o) * (1 + p.product_count()) * product_seconds for p, o in self._parts)
+    @cached_property
+    def _bytes_per_unit(self) -> int:
+        return sum(plan.bytes_per_member * len(offsets) for plan, offsets in self._parts)
+
+    @property
+    def most_workers(self) -> int:
+        """How many chunks an ordinary computer has room for at once."""
+        return max(1, _BYTES_FOR_ALL_WORKERS // self._bytes_per_unit)
+
+    @cached_property
+    def chunks(self) -> Sequence[Members]:
+        """The units, in chunks of bounded memory that are worth a task each."""
         overhead = sum(plan.seconds_per_chunk() for plan, _ in self._parts)
-        worthwhile = max(_WORK_OVER_OVERHEAD * overhead, _SHORTEST_CHUNK_SECONDS) / seconds
+        worthwhile = max(_WORK_OVER_OVERHEAD * overhead, _SHORTEST_CHUNK_SECONDS)
+        worthwhile /= max(self._seconds_per_unit, 1e-9)
         # Enough members to fill the vector lanes several times, where lanes are used.
-        worthwhile = max(worthwhile, 64 / self.unit_size if dimension <= 64 else 1)
-        memory = sum(plan.bytes_per_member * len(offsets) for plan, offsets in self._parts)
-        count = max(1, math.ceil(len(self._units) / max(1, _BYTES_PER_CHUNK // memory)))
+        largest = max(self._exponentials, default=1)
+        worthwhile = max(worthwhile, 64 / self.unit_size if largest <= 64 else 1)
+        count = math.ceil(len(self._units) / max(1, _BYTES_PER_CHUNK // self._bytes_per_unit))
         # A power of two divides evenly among the usual numbers of cores.
         count = max(count, 2 ** round(math.log2(max(1, len(self._units) / worthwhile))))
         size = math.ceil(len(self._units) / count)
+        grain = _patch_size(self.setup) // self.unit_size or (8 if size > 16 else 1)
+        size = -(-size // grain) * grain
         return [self._units[first : first + size] for first in range(0, len(self._units), size)]
 
     # An overflow ends in a signal that is not finite, and that is reported.
     @np.errstate(over="ignore", invalid="ignore")
     def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
         """Return the weighted sum over one chunk as [signal, point]; any gradient follows."""
-        points = Points(self._setup, self.point_count, self.spectral_width, kernels)
+        points = Receiver(self.setup, self.point_count, self.spectral_width, kernels)
         machines = []
-        is_differentiated = self._setup.controls.is_differentiated and self.has_target
+        is_differentiated = self.setup.controls.is_differentiated and self.has_target
         for plan, offsets in self._parts:
             batch = self._batch(units, offsets)
-            machine = Machine(self._setup, batch, kernels, plan.table_of, points, plan.gamma_count)
+            kind = Machine if plan.workspace.vectors is None else VectorMachine
+            machine = kind(self.setup, batch, kernels, plan.workspace, points)
             for place, operation in enumerate(plan.tape):
                 if stop.is_set():
                     raise StoppedError
@@ -107,16 +121,16 @@ class Job:
                 for finished in () if is_differentiated else plan.freed[place]:
                     del machine.results[finished]
             machines.append(machine)
-        if self._setup.experiment.method.gcompute:
+        if len(machines) > 1:
             self._combine_gamma_angles(machines, points)
         values = kernels.to_host(points.values)
         if is_differentiated:
-            return np.hstack([values, gradient(self._setup, plan.tape, machine, kernels)])
+            return np.hstack([values, gradient(self.setup, plan.tape, machine, kernels)])
         return values
 
     def _batch(self, units: Members, offsets: Array) -> MemberBatch:
         def build() -> MemberBatch:
-            return MemberBatch(self._setup, (as_array(units)[:, None] + offsets).ravel())
+            return MemberBatch(self.setup, (as_array(units)[:, None] + offsets).ravel())
 
         if self.batches is None or not isinstance(units, range):
             return build()
@@ -125,22 +139,29 @@ class Job:
             self.batches[key] = build()
         return self.batches[key]
 
-    def _combine_gamma_angles(self, machines: list[Machine], points: Points) -> None:
-        shares: dict[int, tuple[Evolution, Array]] = {}
+    def _combine_gamma_angles(self, machines: list[Machine], points: Receiver) -> None:
+        shares: dict[int, tuple[Evolution, States]] = {}
         for machine, (_, offsets) in zip(machines, self._parts, strict=True):
             assert machine.gamma_share is not None
             cycle, interval, states = machine.gamma_share
             for place, gamma in enumerate(offsets):
                 members = np.arange(place, len(machine.weights), len(offsets))
-                mine = states if states.shape[1] == 1 else states[:, members]
-                shares[gamma] = interval.take(members), mine
+                shares[gamma] = interval.take(members), states.take(members)
         intervals, starts = zip(*(shares[gamma] for gamma in sorted(shares)), strict=True)
-        is_unitary = all(plan.cycles_are_unitary for plan, _ in self._parts)
-        points.add_cycle(cycle, intervals, starts, machine.weights[members], is_unitary=is_unitary)
+        weights = machine.weights[members]
+        source = Stepped(intervals, [None], weights)
+        if all(plan.cycles_are_unitary for plan, _ in self._parts):
+            whole = states.sectors, cycle.detect, machine.kernels
+            source = Periodic(intervals, [None], weights, *whole)
+        source.acquire_runs(cycle, starts, points)
 
 
 def jobs_for(setup: Setup, recordings: Iterable[Recording], shortcuts: Shortcut) -> Iterator[Job]:
     """Yield the jobs that together compute the recorded members."""
+    if setup.mesh is not None:
+        recordings = list(recordings)
+        if not all(_holds_whole_runs(each.members, _patch_size(setup)) for each in recordings):
+            raise NotInterpolableError("the sequence must be the same for all orientations")
     if setup.experiment.method.gcompute:
         yield from _gcompute_jobs(setup, list(recordings), shortcuts)
         return
@@ -170,8 +191,9 @@ def _gcompute_jobs(setup: Setup, recordings: list[Recording], shortcuts: Shortcu
             for index in np.unique(pattern):
                 offsets = np.flatnonzero(pattern == index)
                 timeline = recordings[index].timeline
-                whole = gammas if len(offsets) == gammas else 1
-                plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts)
+                is_share = len(offsets) < gammas
+                whole = 1 if is_share else gammas
+                plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts, is_share)
                 parts.append(Part(plan, offsets))
             yield Job(setup, timeline, parts, units)
 
@@ -186,6 +208,11 @@ def _by_diagonality(setup: Setup, members: Members) -> Iterator[tuple[bool, Memb
     is_diagonal = flags[setup.ensemble.batch(numbers).row]
     for flag in np.unique(is_diagonal):
         yield bool(flag), numbers[is_diagonal == flag]
+
+
+def _patch_size(setup: Setup) -> int:
+    """Return how many members in a row the triangles join, or 0 if there are none."""
+    return setup.mesh.patch_size * setup.ensemble.shape[EnsembleAxis.GAMMA] if setup.mesh else 0
 
 
 def _holds_whole_runs(members: Members, gammas: int) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinframe.contracts.backend import Workload
+from spinframe.contracts.backend import Kernels, Workload
 from spinframe.engine.backends import backend_named
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.graph import Graph, Leaf
@@ -11,10 +11,16 @@ from spinframe.engine.machine import Machine
 from spinframe.engine.program import commands_for
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS
-from spinframe.engine.stretches import Kind, StepTable, Stretch, step_table
+from spinframe.engine.stretches import Kind, Stretch
 from spinframe.engine.tape import TapeWriter
 from spinframe.engine.timeline import Timeline
+from spinframe.engine.workspace import Workspace
 from spinframe.model.arrays import Array
+
+
+def array_kernels() -> Kernels:
+    """Return the kernels for single matrices in the calling process."""
+    return backend_named(None).kernels("array", Workload({}))
 
 
 class LiveMember:
@@ -27,19 +33,18 @@ class LiveMember:
         is_diagonal = bool(setup.hamiltonian.row_is_diagonal[member.batch.row[0]])
         self._graph = Graph(setup, is_diagonal, 1, ALL_SHORTCUTS)
         self._writer = TapeWriter(self._graph)
-        kernels = backend_named(None).kernels("array", Workload({}))
-        self._machine = Machine(setup, member, kernels, self._table_of)
+        self._machine = Machine(setup, member, array_kernels(), Workspace(setup))
         self._instructions_done = self._operations_done = self._stored_done = 0
 
     def density(self) -> Array:
         """Return the first density matrix as of the last flush."""
         self._catch_up()
-        return self._machine.states[0, 0].copy()
+        return self._machine.states.dense()[0, 0].copy()
 
     def start(self) -> Array:
         """Return the first start operator."""
         self._catch_up()
-        return self._machine.start[0, 0].copy()
+        return self._machine.start.dense()[0, 0].copy()
 
     def propagator(self, pieces: Pieces) -> Array:
         """Return the matrix of some pieces."""
@@ -54,9 +59,6 @@ class LiveMember:
         leaf = Leaf(Kind(now.angle, now.phase, now.inactive), (instant,))
         return self._machine.steps(leaf).matrices()[0, 0].astype(complex)
 
-    def _table_of(self, leaf: Leaf) -> StepTable:
-        return step_table(self._setup, leaf.kind, leaf.stretches)
-
     def _add_stored(self) -> None:
         for stored in self._timeline.stored[self._stored_done :]:
             self._graph.of_stored(stored)
@@ -68,7 +70,7 @@ class LiveMember:
         self._instructions_done += len(new)
         changes = [each for each in new if not isinstance(each, Sample | Cycle | Target)]
         for command in commands_for(list(changes), self._graph):
-            self._writer.write(command)
+            self._writer.append(command.instruction, *map(self._writer.place_of, command.refs))
         self._run_tape()
 
     def _run_tape(self) -> None:

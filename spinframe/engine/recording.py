@@ -7,8 +7,10 @@ import numpy as np
 
 from spinframe.engine.ensemble import EnsembleAxis, Members
 from spinframe.engine.merging import LARGEST_DIMENSION, merged, outline
+from spinframe.engine.passes.groups import group_setups
 from spinframe.engine.run import Run
 from spinframe.engine.setup import Setup
+from spinframe.engine.space import NotSeparableError
 from spinframe.engine.timeline import Timeline
 from spinframe.errors import warn
 from spinframe.model.arrays import Array
@@ -47,8 +49,7 @@ def recordings(setup: Setup) -> Iterator[Recording]:
 
 def recorded(experiment: Experiment) -> Experiment:
     """Return the experiment with its sequence as plain events, if all members play the same."""
-    setup = Setup(experiment)
-    run = _played(setup, 0)
+    run = _first_run(experiment)
     if run._axes_seen:
         return experiment
     return experiment.replace(sequence=run._events)
@@ -58,18 +59,27 @@ def first_events(experiment: Experiment) -> tuple[Event, ...]:
     """Return what the first member plays, with the bodies of acquisitions left as they are."""
     if not callable(experiment.sequence):
         return experiment.sequence
-    return tuple(_played(Setup(experiment), 0)._events)
+    return tuple(_first_run(experiment)._events)
+
+
+def _first_run(experiment: Experiment) -> Run:
+    try:
+        return _played(group_setups(experiment)[0], 0)
+    except NotSeparableError:
+        return _played(Setup(experiment), 0)
 
 
 def _played(setup: Setup, member: int) -> Run:
     run = Run(setup, member)
     sequence = setup.experiment.sequence
-    if callable(sequence):
-        returned = sequence(run)
+    try:
+        returned = sequence(run) if callable(sequence) else sequence
         if returned is not None:
             run.play(returned)
-    else:
-        run.play(sequence)
+    finally:
+        # An interpreter may have turned the error into another, or a script may have caught it.
+        if setup.space.was_too_small:
+            setup.space.must_be_whole()
     run._timeline.finish()
     return run
 
@@ -84,7 +94,7 @@ def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Itera
     held: dict[tuple[Event, ...], tuple[Timeline, list[tuple[Array, list[Array]]]]] = {}
     # Gamma angles share their steps, so those must not have operators of their own.
     may_merge = shape[EnsembleAxis.GAMMA] == 1
-    may_merge &= setup.experiment.system.dimension <= LARGEST_DIMENSION
+    may_merge &= setup.space.dimension <= LARGEST_DIMENSION
     size, member = 0, 0
     while True:
         indices = [
@@ -101,7 +111,7 @@ def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Itera
             size += len(run._events) + len(timeline.instructions) + 100
         effective = (e for e in run._events if isinstance(e, EffectiveHamiltonian) and may_merge)
         groups.append((alike, [setup.matrix(event.operator) for event in effective]))
-        size += len(groups[-1][1]) * setup.experiment.system.dimension
+        size += len(groups[-1][1]) * setup.space.dimension
         member += int(is_left[member:].argmax())
         if size > _MOST_HELD or not is_left[member]:
             yield from (_recording(setup, key, *found) for key, found in held.items())

@@ -79,6 +79,18 @@ class Harmonics:
             rotation = rotation @ wigner(360 * turns, angle, 0.0)
         return rotation
 
+    def later(self, factors: Array, columns: Array, times: Array) -> Array:
+        """Return factors [product, member] for each member with its clock on by each time.
+
+        `columns` are those that the products multiply; a sine follows its cosine.
+        """
+        result = np.repeat(factors[:, :, None], len(times), axis=2)
+        cosines = np.flatnonzero((columns % 2 == 1) & (columns < self.column_count))
+        turns = np.exp(1j * np.outer(self.frequencies[(columns[cosines] + 1) // 2], times))
+        series = (factors[cosines] + 1j * factors[cosines + 1])[:, :, None] * turns[:, None]
+        result[cosines], result[cosines + 1] = series.real, series.imag
+        return result.reshape(len(factors), -1)
+
     def columns(self, times: Array, spans: Array | None = None) -> Array:
         """Return the real series' functions at these times, or their means over `spans`."""
         waves = np.exp(

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from spinframe.engine.ensemble import Batch, EnsembleAxis
-from spinframe.engine.lines import diagonalise_unitary
-from spinframe.engine.live import LiveMember
+from spinframe.engine.live import LiveMember, array_kernels
+from spinframe.engine.periodic.unitary import diagonalise_unitary
 from spinframe.engine.setup import Setup
 from spinframe.engine.timeline import Timeline, check_body_event
 from spinframe.errors import InputError, unknown
@@ -53,6 +53,7 @@ class Run:
         for event in flatten(events):
             for controls in self._substitutions:
                 event = controls.applied_to(event)
+            self._setup.space.check(event)
             if self._body is None:
                 self._timeline.play(event)
                 self._events.append(event)
@@ -114,10 +115,12 @@ class Run:
 
     def is_random(self) -> None:
         """Have the sequence called anew for every member."""
+        self._setup.space.must_be_whole()
         self._axes_seen |= set(EnsembleAxis)
 
     def interactions(self) -> dict[str, bool]:
         """Return the name of each interaction that is not zero, and whether it is on."""
+        self._setup.space.must_be_whole()
         inactive = self._now().conditions.inactive
         return {name: name not in inactive for name in self._setup.hamiltonian.present}
 
@@ -128,12 +131,14 @@ class Run:
 
     def start(self) -> Array:
         """Return the start operator."""
+        self._setup.space.must_be_whole()
         if self._timeline.start_follows_member:
             self.is_random()
         return self._live.start()
 
     def detect(self) -> Array:
         """Return the detect operator."""
+        self._setup.space.must_be_whole()
         return self._timeline.acquisition.detect[0].copy()
 
     def propagator(self) -> Array:
@@ -143,6 +148,7 @@ class Run:
 
     def hamiltonian(self) -> Array:
         """Return the Hamiltonian of this instant in rad/s, with offsets and without rf."""
+        self._setup.space.must_be_whole()
         self._axes_seen |= set(EnsembleAxis) - {EnsembleAxis.VARIANT}
         now = self._now()
         when = now.clock, now.conditions
@@ -159,7 +165,7 @@ class Run:
         if np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max() > 1e-10:
             values, vectors = np.linalg.eig(matrix)
             return (vectors * 1j * np.log(values) / seconds) @ np.linalg.inv(vectors)
-        angles, vectors = diagonalise_unitary(matrix[None], np)
+        angles, vectors = diagonalise_unitary(matrix[None], array_kernels())
         return (vectors[0] * angles[0] / seconds) @ vectors[0].conj().T
 
     @cached_property

@@ -12,6 +12,8 @@ from spinframe.engine.controls import NO_CONTROLS
 from spinframe.engine.ensemble import Ensemble
 from spinframe.engine.hamiltonian import Hamiltonian
 from spinframe.engine.instructions import Piece, Span
+from spinframe.engine.mesh import Mesh
+from spinframe.engine.space import Space
 from spinframe.errors import InputError, unknown
 from spinframe.model import events
 from spinframe.model.arrays import Array
@@ -30,8 +32,11 @@ _SETTINGS = attrgetter(*Experiment.__dataclass_fields__.keys() - {"system", "seq
 class Setup:
     """An experiment that has been checked, with its Hamiltonian, ensemble and operators."""
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, space: Space | None = None) -> None:
         self.experiment = experiment
+        self.space = space or Space(experiment.system)
+        grid = experiment.sample.orientations
+        self.mesh = grid if isinstance(grid, Mesh) else None
         self._hamiltonians: dict[object, Array] = {}
         self.controls = NO_CONTROLS
         self._matrices: dict[MatrixSpec, Array] = {}
@@ -43,9 +48,9 @@ class Setup:
                 about="proton_frequency",
             )
         self.ensemble = Ensemble(experiment)
-        self.hamiltonian = Hamiltonian(experiment)
+        self.hamiltonian = Hamiltonian(experiment, self.space)
         self.start = self._operators(experiment.start, "start_operator")
-        self.detect = self._operators(experiment.detect, "detect_operator")
+        self.detect = self._operators(experiment.detect, "detect_operator") * self.space.others
         self.conjugated = conjugated_signals(experiment)
         self.observed = observed_species(experiment)
         self.propagator = self._new_propagator()
@@ -68,7 +73,7 @@ class Setup:
             self._hamiltonians.clear()
         self.experiment = experiment
         self.propagator = self._new_propagator()
-        if len(self._matrices) * experiment.system.dimension**2 > _MOST_ELEMENTS_KEPT:
+        if len(self._matrices) * self.space.dimension**2 > _MOST_ELEMENTS_KEPT:
             self._matrices.clear()
         return self.hamiltonian.take_over(experiment.system)
 
@@ -79,9 +84,9 @@ class Setup:
     def matrix(self, spec: MatrixSpec) -> Array:
         """Return the matrix that a specification stands for."""
         if isinstance(spec, Matrix):
-            return self.experiment.system.matrix(spec)
+            return self.space.matrix(spec)
         if spec not in self._matrices:
-            self._matrices[spec] = self.experiment.system.matrix(spec)
+            self._matrices[spec] = self.space.matrix(spec)
         return self._matrices[spec]
 
     def instant_hamiltonian(self, key: object, compute: Callable[[], Array]) -> Array:

@@ -1,20 +1,25 @@
 """`simulate`: from an experiment to its signal."""
 
+import threading
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinframe.contracts.backend import KernelChoice
+from spinframe.contracts.backend import Backend, KernelChoice
+from spinframe.contracts.executor import Executor
 from spinframe.engine.backends import chosen_backend
 from spinframe.engine.controls import NO_CONTROLS, Controls
+from spinframe.engine.job import Job
+from spinframe.engine.mesh import NotInterpolableError, on_mesh
 from spinframe.engine.reuse import Prepared
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
-from spinframe.errors import InputError, unknown, whole
+from spinframe.engine.space import NotSeparableError
+from spinframe.errors import InputError, unknown, warn, whole
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder
@@ -24,6 +29,7 @@ from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
 Progress = Callable[[int, int], None]
+_MANY_WORKERS = 16
 _KERNEL_CHOICES = typing.get_args(KernelChoice)
 
 
@@ -91,42 +97,80 @@ def compute(
         raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
     if workers is not None:
         workers = whole(workers, "workers", at_least=1)
-    prepared = Prepared.take(experiment, shortcuts)
-    setup = prepared.setup
-    setup.controls = controls
-    chosen = chosen_backend(backend)
     executor = executor or next(iter(registry.provided("executors")), "")
-    execute = registry.find("executors", executor, "executor")
-    total = np.zeros((experiment.signal_count, 0), dtype=complex)
+    how = _How(
+        chosen_backend(backend),
+        kernels,
+        registry.find("executors", executor, "executor"),
+        workers,
+        progress,
+    )
+    if experiment.method.interpolate:
+        try:
+            return _outcome(on_mesh(experiment), shortcuts, controls, how)
+        except NotInterpolableError as error:
+            warn(
+                f"no interpolation between orientations, for which {error}; the result is the "
+                "plain average, which may need a larger set"
+            )
+    return _outcome(experiment, shortcuts, controls, how)
+
+
+class _How(NamedTuple):
+    backend: Backend
+    kernels: KernelChoice
+    execute: Executor
+    workers: int | None
+    progress: Progress | None
+
+
+def _outcome(experiment: Experiment, shortcuts: Shortcut, controls: Controls, how: _How) -> Outcome:
+    prepared = Prepared.take(experiment, shortcuts)
+    try:
+        outcome = _summed(prepared, controls, how)
+    except NotSeparableError:
+        prepared.join_groups()
+        outcome = _summed(prepared, controls, how)
+    prepared.keep()
+    return outcome
+
+
+def _summed(prepared: Prepared, controls: Controls, how: _How) -> Outcome:
+    setups = [group.setup for group in prepared.groups]
+    for setup in setups:
+        setup.controls = controls
+    total = np.zeros((setup.experiment.signal_count, 0), dtype=complex)
     done, width, rf_time, has_target = 0, None, 0.0, False
-    stop = prepared.stop
+    report = how.progress or (lambda done, total: None)
+    size = len(setups) * setup.ensemble.size
     for job in prepared.jobs():
         width = job.spectral_width if width is None else width
         if done and job.has_target != has_target:
             raise InputError("all members must end with a target (oc_acq_...), or none")
         has_target = job.has_target
         rf_time = max(rf_time, job.rf_time)
-        job_kernels = chosen.kernels(kernels, job.workload)
-        chunks = job.chunks(job_kernels)
-        if progress:
-            progress(done, setup.ensemble.size)
-        sums: Iterator[Array] = execute(
-            partial(job.run, kernels=job_kernels, stop=stop), chunks, workers
-        )
-        with closing(sums):  # type: ignore[type-var]
+        report(done, size)
+        with closing(_chunk_sums(job, prepared.stop, how)) as sums:
             try:
-                for chunk, points in zip(chunks, sums, strict=True):
+                for chunk, points in zip(job.chunks, sums, strict=True):
                     total = _sum(total, points) if done else points
                     done += len(chunk) * job.unit_size
-                    if progress:
-                        progress(done, setup.ensemble.size)
+                    report(done, size)
             except BaseException:
-                stop.set()
+                prepared.stop.set()
                 raise
-    setup.propagator.finish(rf_time / 1e6)
+    for setup in setups:
+        setup.propagator.finish(rf_time / 1e6)
     signal = _signal(setup, total[:, :1] if has_target else total, width or 0.0)
-    prepared.keep()
     return Outcome(signal, has_target, total[:, :1].real.ravel(), total[:, 1:])
+
+
+def _chunk_sums(job: Job, stop: threading.Event, how: _How) -> Generator[Array, None, None]:
+    run = partial(job.run, kernels=how.backend.kernels(how.kernels, job.workload), stop=stop)
+    # A few huge members take turns, and each then has all the cores for its matrices.
+    at_once = job.most_workers if job.most_workers < _MANY_WORKERS else len(job.chunks)
+    for first in range(0, len(job.chunks), at_once):
+        yield from how.execute(run, job.chunks[first : first + at_once], how.workers)
 
 
 def _sum(total: Array, points: Array) -> Array:

@@ -257,6 +257,11 @@ class StepTable:
         )
 
 
+def is_exponential(setup: Setup, kind: Kind) -> bool:
+    """Tell whether the propagator takes the plain exponential of steps of this kind."""
+    return setup.propagator.is_exponential(kind.is_pulse or bool(kind.driven))
+
+
 def layout_of(setup: Setup, kind: Kind) -> Layout:
     """Return the operators that act in steps of this kind."""
     if kind.effective is None:
@@ -271,7 +276,9 @@ def layout_of(setup: Setup, kind: Kind) -> Layout:
     return Layout(OperatorSet(matrices.shape[-1], rest), each, 0 * each, each, varies_in_time=False)
 
 
-def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> StepTable:
+def step_table(
+    setup: Setup, kind: Kind, stretches: tuple[Stretch, ...], layout: Layout | None = None
+) -> StepTable:
     """Lay out the steps of consecutive stretches."""
     counts = [stretch.step_count for stretch in stretches]
     lengths = np.repeat([stretch.step for stretch in stretches], counts)
@@ -291,7 +298,7 @@ def step_table(setup: Setup, kind: Kind, stretches: tuple[Stretch, ...]) -> Step
 
     rf = np.concatenate([_field_of_each_step(stretch) for stretch in stretches], axis=1)
     later = (times_at(0.5), times_at(1.0)) if kind.uses_three_points else None
-    layout = layout_of(setup, kind)
+    layout = layout or layout_of(setup, kind)
     return StepTable(layout, lengths / 1e6, times_at(0.0), later, 2 * np.pi * rf, kind.is_pulse)
 
 

@@ -1,13 +1,27 @@
 """A program in a straight line: each node is computed when first needed and freed after use."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spinframe.engine.graph import MOST_STEPS_IN_A_LEAF, Adjoint, Fixed, Graph, Leaf, Product, Ref
+from spinframe.engine.families import Family
+from spinframe.engine.graph import (
+    MOST_STEPS_IN_A_LEAF,
+    Adjoint,
+    Fixed,
+    Graph,
+    Leaf,
+    Node,
+    Product,
+    Ref,
+)
 from spinframe.engine.instructions import Instruction
-from spinframe.engine.program import Command
+from spinframe.engine.periodic.sidebands import Sidebands
+from spinframe.engine.phases import Turn
+from spinframe.engine.program import Keep, Orbit, Recall, Steady
+from spinframe.engine.sectors import Sectors
+from spinframe.model.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -21,13 +35,37 @@ class Invert:
 
 
 @dataclass(frozen=True)
-class Rotate:
-    """The input, for the members `shift` gamma angles further on."""
+class Move:
+    """The input, for the members `shift` gamma angles further on, after a turn about z."""
 
     shift: int
+    turn: Turn
 
 
-Action = Leaf | Fixed | Compose | Invert | Rotate | Instruction
+@dataclass(frozen=True)
+class Draw:
+    """The next evolution of the family that is the input."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonalise:
+    """The basis of a cycle, whose intervals are the inputs. Without `sectors` it is stepped."""
+
+    form: Orbit | Steady | None
+    sectors: Sectors | None
+    detect: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Push:
+    """A leaf or a fixed matrix acts on the vectors that make up ρ."""
+
+    node: Node | None
+    turn: Turn = ()
+
+
+Making = Leaf | Fixed | Compose | Invert | Move | Family | Draw | Diagonalise | Sidebands
+Action = Making | Instruction | Keep | Recall | Push
 
 
 class Operation(NamedTuple):
@@ -38,107 +76,129 @@ class Operation(NamedTuple):
 
 
 class TapeWriter:
-    """Appends commands to a tape."""
+    """Appends operations to a tape.
 
-    def __init__(self, graph: Graph) -> None:
+    `uses` counts how often each node will be asked for; one that is needed once is worked into
+    what needs it. So is a leaf that `is_cheap`, where it has neighbours to be fused with.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        uses: Counter[int] | None = None,
+        families: Mapping[int, Family] | None = None,
+        is_cheap: Callable[[Leaf], bool] = lambda _: False,
+    ) -> None:
         self.tape: list[Operation] = []
         self._graph = graph
-        self._places: dict[int, int] = {}
-        self._single_use: set[int] = set()
+        self._families = families or {}
+        self._single_use = {n for n, count in (uses or {}).items() if count == 1}
+        self._single_use -= self._families.keys()
+        self._is_cheap = is_cheap
+        self._places: dict[Hashable, int] = {}
 
-    def allow_fusion(self, commands: list[Command]) -> None:
-        """Find the nodes that these commands, which must be all there are, need only once."""
-        uses = Counter(ref.node for command in commands for ref in command.refs)
-        for index in reversed(range(len(self._graph.nodes))):
-            node = self._graph.nodes[index]
-            if uses[index] and isinstance(node, Product):
-                uses.update(ref.node for ref in node.factors)
-            elif uses[index] and isinstance(node, Adjoint):
-                uses[node.of.node] += 1
-        self._single_use = {index for index, count in uses.items() if count == 1}
-
-    def write(self, command: Command) -> None:
-        """Append a command, after whatever it needs."""
-        self._append(command.instruction, *map(self.place_of, command.refs))
+    def append(self, action: Action, *inputs: int) -> int:
+        """Append an operation and return its place."""
+        self.tape.append(Operation(action, inputs))
+        return len(self.tape) - 1
 
     def place_of(self, ref: Ref) -> int:
         """Append what is missing to compute a node, and return the place of its value."""
         # Stored propagators can nest thousands deep, so the descent keeps its own stack.
-        stack = [] if ref.node in self._places else [self._computing(ref.node)]
+        stack = [self._multiplying([ref], None)]
         while stack:
             needed = next(stack[-1], None)
             if needed is None:
                 stack.pop()
             elif needed not in self._places:
                 stack.append(self._computing(needed))
-        return self._rotated(ref)
+        return self._places[None]
 
-    def _append(self, action: Action, *inputs: int) -> int:
-        self.tape.append(Operation(action, inputs))
-        return len(self.tape) - 1
-
-    def _rotated(self, ref: Ref) -> int:
+    def _moved(self, ref: Ref) -> int:
         place = self._places[ref.node]
-        return self._append(Rotate(ref.shift), place) if ref.shift else place
+        return self.append(Move(ref.shift, ref.turn), place) if ref.shift or ref.turn else place
 
     def _computing(self, index: int) -> Iterator[int]:
         """Append the operations of a node; yield each node that must be computed first."""
         node = self._graph.nodes[index]
         if isinstance(node, Adjoint):
             yield node.of.node
-            self._places[index] = self._append(Invert(), self._rotated(node.of))
+            self._places[index] = self.append(Invert(), self._moved(node.of))
         elif isinstance(node, Product):
-            total = None
-            for factor in self._fused(node.factors):
-                if isinstance(factor, Leaf):
-                    place = self._append(factor)
-                else:
-                    yield factor.node
-                    place = self._rotated(factor)
-                total = place if total is None else self._append(Compose(), total, place)
-            assert total is not None
-            self._places[index] = total
+            yield from self._multiplying(node.factors, index)
+        elif isinstance(node, Leaf) and (family := self._families.get(index)):
+            if not family.leaves:
+                self._places[family] = self.append(family)
+            family.leaves.append(node)
+            self._places[index] = self.append(Draw(), self._places[family])
         else:
-            self._places[index] = self._append(node)
+            self._places[index] = self.append(node)
 
-    def _fused(self, factors: tuple[Ref, ...]) -> Iterator[Ref | Leaf]:
-        """Join consecutive leaves of one kind that nothing else needs."""
-        run: list[Leaf] = []
-        steps = 0
+    def _multiplying(self, factors: Iterable[Ref], key: Hashable) -> Iterator[int]:
+        flat = list(self._graph.flattened(list(factors), self._single_use.__contains__))
+        kinds = {getattr(self._graph.nodes[ref.node], "kind", None) for ref in flat}
 
-        def joined() -> Leaf:
-            return Leaf(run[0].kind, tuple(part for leaf in run for part in leaf.stretches))
+        def is_fused(index: int) -> bool:
+            node = self._graph.nodes[index]
+            if index in self._single_use or index in self._families:
+                return index in self._single_use
+            return (
+                len(flat) > 3
+                and len(kinds) == 1
+                and isinstance(node, Leaf)
+                and self._is_cheap(node)
+            )
 
-        for ref in factors:
-            node = self._graph.nodes[ref.node]
-            leaf = node if isinstance(node, Leaf) and ref.node in self._single_use else None
-            if run and not (
-                leaf
-                and leaf.kind == run[0].kind
-                and steps + leaf.step_count <= MOST_STEPS_IN_A_LEAF
-            ):
-                yield joined()
-                run, steps = [], 0
-            if leaf is None:
-                yield ref
-                continue
-            later = ref.shift * self._graph.gamma_interval
-            moved = tuple(part._replace(start=part.start + later) for part in leaf.stretches)
-            run.append(Leaf(leaf.kind, moved))
-            steps += leaf.step_count
-        if run:
+        total = None
+        for factor in fused(flat, self._graph, is_fused):
+            if isinstance(factor, Leaf):
+                place = self.append(factor)
+            else:
+                yield factor.node
+                place = self._moved(factor)
+            total = place if total is None else self.append(Compose(), total, place)
+        assert total is not None
+        self._places[key] = total
+
+
+def fused(
+    refs: Iterable[Ref], graph: Graph, may_fuse: Callable[[int], bool]
+) -> Iterator[Ref | Leaf]:
+    """Join consecutive leaves of one kind."""
+    run: list[Leaf] = []
+    steps = 0
+
+    def joined() -> Leaf:
+        return Leaf(run[0].kind, tuple(part for leaf in run for part in leaf.stretches))
+
+    for ref in refs:
+        is_leaf = isinstance(graph.nodes[ref.node], Leaf) and may_fuse(ref.node)
+        leaf = graph.leaf_at(ref) if is_leaf else None
+        if run and not (
+            leaf and leaf.kind == run[0].kind and steps + leaf.step_count <= MOST_STEPS_IN_A_LEAF
+        ):
             yield joined()
+            run, steps = [], 0
+        if leaf is None:
+            yield ref
+        else:
+            run.append(leaf)
+            steps += leaf.step_count
+    if run:
+        yield joined()
 
 
-def last_uses(tape: list[Operation]) -> tuple[list[list[int]], int]:
-    """Return what can be freed after each operation, and the most results held at once."""
+def last_uses(
+    tape: list[Operation], size: Callable[[Action], float]
+) -> tuple[list[list[int]], float]:
+    """Return what can be freed after each operation, and the largest size of all that is held."""
     last = {place: now for now, operation in enumerate(tape) for place in operation.inputs}
     freed: list[list[int]] = [[] for _ in tape]
     for place, now in last.items():
         freed[now].append(place)
-    held = most = 0
-    for now in range(len(tape)):
-        held += now in last
+    held = most = 0.0
+    for now, operation in enumerate(tape):
+        held += size(operation.action) if now in last else 0
         most = max(most, held)
-        held -= len(freed[now])
+        held -= sum(size(tape[place].action) for place in freed[now])
     return freed, most

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinframe.contracts.operators import SparseMatrix
 from spinframe.engine.rotation import crystal_components, lab_tensor, wigner
+from spinframe.engine.space import Space
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
@@ -38,9 +39,9 @@ class Entry:
 class OperatorLibrary:
     """The distinct operators of a system, as sparse matrices."""
 
-    def __init__(self, system: SpinSystem) -> None:
+    def __init__(self, space: Space) -> None:
         self.matrices: list[SparseMatrix] = []
-        self._whole = tuple(enumerate(system.sizes, start=1))
+        self._whole = space.support
         self._indices: dict[object, int] = {}
         self._seen: WeakKeyDictionary[Operator, int] = WeakKeyDictionary()
 
@@ -85,10 +86,11 @@ class SystemTerms:
     `requires[i]` names the interactions that must be on for interaction i to act.
     """
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, space: Space) -> None:
+        self._space = space
         self._options = experiment.options
         self._system = system = experiment.system
-        self.operators = OperatorLibrary(system)
+        self.operators = OperatorLibrary(space)
         self.names = [interaction.name for interaction in system.interactions]
         self.requires = [{name} for name in self.names]
         self.nominal = [self._entries(system, index, True) for index in range(len(self.names))]
@@ -127,6 +129,8 @@ class SystemTerms:
 
     def _entries(self, system: SpinSystem, index: int, is_nominal: bool) -> list[Entry]:
         interaction = system.interactions[index]
+        if not self._space.holds(interaction.spins):
+            return []
         try:
             terms = [
                 part

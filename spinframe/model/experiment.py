@@ -12,6 +12,7 @@ from spinframe.model.distortion import Distortion
 from spinframe.model.events import Event
 from spinframe.model.interactions import Ppm
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, MatrixSpec, matrix_spec
+from spinframe.model.orientations import LARGEST_GENERATED_SET
 from spinframe.model.sample import Powder, crystal
 from spinframe.model.sequence import Events, flatten
 from spinframe.model.system import SpinSystem
@@ -32,6 +33,9 @@ class Method:
     `points_per_cycle` samples of one period. With `mean_steps`, each time step uses the mean
     Hamiltonian and not that at its start. Without `check_rotor_phase`, a stored propagator may be
     replayed wherever the rotor is.
+
+    With `interpolate`, lines are spread over triangles between about as many orientations as the
+    sample has, or as the number given. A powder pattern then converges far sooner.
     """
 
     propagator: str = "exact"
@@ -40,12 +44,18 @@ class Method:
     points_per_cycle: int = 8
     mean_steps: bool = False
     check_rotor_phase: bool = True
+    interpolate: bool | int = False
 
     def __post_init__(self) -> None:
         if self.domain not in ("time", "frequency"):
             raise unknown("domain", self.domain, ["time", "frequency"])
         count = whole(self.points_per_cycle, "points_per_cycle", at_least=1)
         object.__setattr__(self, "points_per_cycle", count)
+        if not isinstance(self.interpolate, bool):
+            size = whole(self.interpolate, "interpolate", at_least=1)
+            if size > LARGEST_GENERATED_SET:
+                raise InputError(f"interpolate must be at most {LARGEST_GENERATED_SET}, not {size}")
+            object.__setattr__(self, "interpolate", size)
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -49,9 +49,13 @@ class Operator:
 
     def matrix(self, sizes: Sequence[int]) -> Array:
         """Return its matrix in the product basis of spins with these numbers of states."""
-        whole = np.zeros((math.prod(sizes),) * 2, dtype=complex)
+        return self.on(tuple(enumerate(sizes, start=1)))
+
+    def on(self, spins: Support) -> Array:
+        """Return its matrix on these spins, each given by its number and its count of states."""
+        whole = np.zeros((math.prod(size for _, size in spins),) * 2, dtype=complex)
         for support, matrix in self.parts.items():
-            rows, columns, values = elements(support, matrix, tuple(enumerate(sizes, start=1)))
+            rows, columns, values = elements(support, matrix, spins)
             whole[rows, columns] += values
         return whole
 

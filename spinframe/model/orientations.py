@@ -12,7 +12,7 @@ from spinframe.errors import InputError, unknown
 from spinframe.model.arrays import Array, Record, frozen
 from spinframe.registry import registry
 
-_LARGEST_GENERATED_SET = 10**7
+LARGEST_GENERATED_SET = 10**7
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -67,8 +67,8 @@ def orientations(name: str) -> Orientations:
     if found is None:
         raise unknown("orientation set", name, provided)
     family, size = found
-    if not 1 <= size <= _LARGEST_GENERATED_SET:
-        raise InputError(f"the size of '{name}' must be from 1 to {_LARGEST_GENERATED_SET}")
+    if not 1 <= size <= LARGEST_GENERATED_SET:
+        raise InputError(f"the size of '{name}' must be from 1 to {LARGEST_GENERATED_SET}")
     return provided[family](size)
 
 

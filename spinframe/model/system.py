@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from spinframe.model.arrays import Array, Record
 from spinframe.model.expressions import parse_operator
 from spinframe.model.interactions import Interaction, Ppm, declaration
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, coherence_matrix, matrix_spec
+from spinframe.model.operators import Operator
 from spinframe.model.spins import PROTON_GAMMA, Species, Spin, species
 from spinframe.registry import registry
 
@@ -90,6 +91,7 @@ class SpinSystem(Record):
     @cached_property
     def projections(self) -> Array:
         """The quantum numbers m, indexed [spin, state]. The last spin changes fastest."""
+        check_dimension(self.sizes)
         grids = np.meshgrid(*(spin.projections for spin in self.spins), indexing="ij")
         return np.reshape(grids, (len(self.spins), -1))
 
@@ -139,15 +141,20 @@ class SpinSystem(Record):
             value.value * 1e-6 * self.proton_frequency * abs(self.nuclei[spin - 1].relative_gamma)
         )
 
+    def operator(self, expression: str) -> Operator:
+        """Return the operator that an expression such as "I1x*I2z" stands for."""
+        if expression.startswith("equil"):
+            expression = "+".join(f"{s.species.relative_gamma!r}*I{s.number}z" for s in self.spins)
+        return parse_operator(expression, self.spins)
+
     def matrix(self, operator: MatrixLike) -> Array:
         """Return the matrix of an expression such as "I1x*I2z", of `coherences`, or of an array."""
         spec = matrix_spec(operator)
+        check_dimension(self.sizes)
         if isinstance(spec, Coherences):
             return coherence_matrix(spec, self.projections)
         if not isinstance(spec, Matrix):
-            if spec.startswith("equil"):
-                spec = "+".join(f"{s.species.relative_gamma!r}*I{s.number}z" for s in self.spins)
-            return parse_operator(spec, self.spins).matrix(self.sizes)
+            return self.operator(spec).matrix(self.sizes)
         if spec.elements.shape != (self.dimension,) * 2:
             raise InputError(
                 f"the spin system needs a {self.dimension} x {self.dimension} matrix, "
@@ -190,14 +197,19 @@ def _kinds(nuclei: Iterable[str | Species]) -> tuple[Species, ...]:
         raise InputError(error.message, about="nuclei") from None
     if not kinds:
         raise InputError("a spin system needs at least one spin in nuclei", about="nuclei")
-    dimension = math.prod(round(2 * kind.s + 1) for kind in kinds)
-    if dimension > LARGEST_DIMENSION:
+    return kinds
+
+
+def check_dimension(sizes: Sequence[int]) -> int:
+    """Return the number of states of spins with these sizes, if a matrix can be that large."""
+    if (dimension := math.prod(sizes)) > LARGEST_DIMENSION:
         raise InputError(
-            f"{len(kinds)} spins have {dimension} states; the limit is {LARGEST_DIMENSION}, "
-            "where one matrix takes 4 GB",
+            f"{len(sizes)} spins have {dimension} states; the limit is {LARGEST_DIMENSION}, "
+            "where one matrix takes 4 GB. Only spins that no coupling, operator or matrix of the "
+            "sequence joins are simulated apart",
             about="nuclei",
         )
-    return kinds
+    return dimension
 
 
 def _channels(channels: Iterable[str] | None, kinds: tuple[Species, ...]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from spinframe.contracts.language import MethodWord
-from spinframe.errors import InputError, unknown, warn
+from spinframe.errors import InputError, unknown
 from spinframe.hookspecs import hookimpl
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry
@@ -31,7 +31,7 @@ def spinframe_method_words() -> dict[str, MethodWord]:
         "mcn": MethodWord(partial(_with, mean_steps=True)),
         **algorithms,
         **dict.fromkeys(prefixes, MethodWord(is_prefix=True)),
-        **{word: MethodWord(partial(_plain_average, word)) for word in interpolations},
+        **dict.fromkeys(interpolations, MethodWord(partial(_with, interpolate=True))),
     }
 
 
@@ -55,11 +55,3 @@ def with_method_words(experiment: Experiment, words: tuple[str, ...]) -> Experim
 
 def _with(experiment: Experiment, **changes: Any) -> Experiment:
     return experiment.replace(method=replace(experiment.method, **changes))
-
-
-def _plain_average(word: str, experiment: Experiment) -> Experiment:
-    warn(
-        f"{word} does not interpolate: the result is the plain average over crystal_file, "
-        "which may need to be larger"
-    )
-    return experiment

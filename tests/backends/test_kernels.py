@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from spinframe.engine.lines import diagonalise_unitary
 
 import spinframe as sf
 from spinframe.backends.numpy import series
 from spinframe.backends.numpy.array import ArrayKernels
 from spinframe.backends.numpy.compiled import CompiledKernels
 from spinframe.contracts.operators import Drive, SparseMatrix
-from spinframe.engine.lines import diagonalise_unitary
 
 
 def random_steps(dimension, form, angle, members=11, count=3):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.numpy import spectra
 from spinframe.backends.numpy.array_gradients import exponential_gradient, spin_moments
 
 _ELEMENTS_AT_ONCE = 2**16
@@ -49,8 +50,25 @@ class ArrayKernels(sf.Kernels):
                 np.add.at(moments[:, now, stage, spin], steps.variant, found)
         return moments
 
-    def seconds_per_exponential(self, dimension: int) -> float:
-        return 3e-7 * dimension**2 + 3e-10 * dimension**3
+    def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
+        return spectra.sum_by_products(phases, amplitudes, count, self.phasors)
+
+    def sum_tents(
+        self,
+        positions: sf.Array,
+        amplitudes: sf.Array,
+        shifts: sf.Array,
+        triangles: sf.Array,
+        shares: sf.Array,
+        count: int,
+    ) -> sf.Array:
+        total = np.zeros((amplitudes.shape[2], count), dtype=complex)
+        for line, heights, share in zip(positions, amplitudes, shares, strict=True):
+            corners = np.sort(line[triangles], axis=1)
+            areas = np.einsum("tc,tcsk->kst", share, heights[triangles])
+            for shift, weights in zip(shifts, areas, strict=True):
+                total += spectra.binned_tents(corners + shift, weights, count)
+        return total
 
 
 def rest_changes(steps: sf.Steps) -> sf.Array:

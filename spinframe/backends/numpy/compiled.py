@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, MutableMapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import series, tables
+from spinframe.backends.numpy import series, sparse, tables
 from spinframe.backends.numpy.array import ArrayKernels, rest_changes
 from spinframe.backends.numpy.cpu import LANES
-from spinframe.backends.numpy.native import address, kernel
+from spinframe.backends.numpy.native import address, aligned, kernel
 from spinframe.backends.numpy.segments import in_segments
+from spinframe.backends.numpy.spectra import NonUniformTransform
 
 Thing = TypeVar("Thing")
 
@@ -20,9 +22,9 @@ Thing = TypeVar("Thing")
 LARGEST_UNROLLED = 4
 # Above these sizes the matrices outgrow the cache or the registers, and BLAS is faster.
 LARGEST_IN_LANES = 64
-_LARGEST_PRODUCT = 16
-# A product kernel is compiled for each size, which so few members would never repay.
-_FEWEST_PRODUCTS = 32
+_LARGEST_PRODUCT, _LARGEST_JACOBI = 24, 32
+# Below these counts, a call into a kernel costs more than it saves.
+_FEWEST_PRODUCTS, _FEWEST_PHASORS = 32, 256
 
 
 class CompiledKernels(ArrayKernels):
@@ -30,6 +32,7 @@ class CompiledKernels(ArrayKernels):
 
     def __init__(self) -> None:
         self._by_operators: WeakKeyDictionary[sf.OperatorSet, dict[Any, Any]] = WeakKeyDictionary()
+        self._transform = NonUniformTransform(self.phasors)
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
         if _suits_lanes(steps) and (parts := in_segments(steps, LANES)):
@@ -43,6 +46,8 @@ class CompiledKernels(ArrayKernels):
                 if schedule.is_turned[0] or schedule.is_turned[-1]:
                     out *= np.outer(schedule.turns[-1], schedule.turns[0])
                 return self._with_trace(out, steps, 1.0)
+        elif (product := self._by_sparse_series(steps, schedule, None)) is not None:
+            return product
         elif steps.angles().max() <= 2**series.MOST_HALVINGS:
             return _by_blas(replace(steps, rf=schedule.rf), schedule)
         return super().exponential_product(steps)
@@ -85,15 +90,73 @@ class CompiledKernels(ArrayKernels):
         return super().split_moments(steps, shares, rotations, seed)
 
     def multiply(self, left: sf.Array, right: sf.Array) -> sf.Array:
-        return _products(left, right, 0) if _suits_products(left, right) else left @ right
+        product = _products(left, right, None)
+        return super().multiply(left, right) if product is None else product
 
-    def sandwich(self, outer: sf.Array, inner: sf.Array) -> sf.Array:
-        if _suits_products(outer, inner):
-            return _products(outer, inner, 1)
-        return super().sandwich(outer, inner)
+    def sandwich(self, outer: sf.Array, inner: sf.Array, other: sf.Array | None = None) -> sf.Array:
+        product = _products(outer, inner, outer if other is None else other)
+        return super().sandwich(outer, inner, other) if product is None else product
 
-    def seconds_per_exponential(self, dimension: int) -> float:
-        return 2e-9 * dimension**2 + 3e-10 * dimension**3
+    def phasors(self, angles: sf.Array) -> sf.Array:
+        if angles.size < _FEWEST_PHASORS:
+            return super().phasors(angles)
+        out = np.empty(angles.shape, dtype=complex)
+        kernel("phasors")(np.ascontiguousarray(angles, np.float64), out, angles.size)
+        return out
+
+    def diagonalise(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
+        size, planes = matrices.shape[-1], 1 + np.iscomplexobj(matrices)
+        count = matrices.size // size**2
+        if not 1 < size <= _LARGEST_JACOBI or count < LANES:
+            return super().diagonalise(matrices)
+        values, vectors = np.zeros(matrices.shape[:-1]), np.zeros(matrices.shape, matrices.dtype)
+        memory = aligned((2 * size * (size * planes + 1) + 1) * LANES)
+        kernel("jacobi", size, planes)(
+            memory, np.ascontiguousarray(matrices), values, vectors, count
+        )
+        return values, vectors
+
+    def evolve_vectors(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
+        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        moved = self._by_sparse_series(steps, schedule, vectors)
+        return super().evolve_vectors(steps, vectors) if moved is None else moved
+
+    def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
+        if self._transform.is_faster(amplitudes.size, count):
+            return self._transform.sum_lines(phases, amplitudes, count)
+        return super().sum_lines(phases, amplitudes, count)
+
+    def sum_tents(
+        self,
+        positions: sf.Array,
+        amplitudes: sf.Array,
+        shifts: sf.Array,
+        triangles: sf.Array,
+        shares: sf.Array,
+        count: int,
+    ) -> sf.Array:
+        out = np.zeros((amplitudes.shape[2], count), dtype=complex)
+        triangles, shifts = np.ascontiguousarray(triangles, np.int64), shifts.astype(np.float64)
+        # A position that is no number would index outside the spectrum.
+        if not np.abs(positions).max(initial=0) + np.abs(shifts).max(initial=0) < 2**50:
+            return out + np.nan
+        for line in zip(positions, amplitudes, shares, strict=True):
+            arrays = map(np.ascontiguousarray, line)
+            sizes = len(shifts), len(triangles), count
+            kernel("tents", len(out))(*arrays, shifts, triangles, out, *sizes)
+        return out
+
+    def _by_sparse_series(
+        self, steps: sf.Steps, schedule: tables.Schedule, vectors: sf.Array | None
+    ) -> sf.Array | None:
+        """Return the steps applied to vectors or to the unit matrix, unless BLAS is faster."""
+        if steps.later_times is not None:
+            return None
+        pattern = self._of_operators(
+            steps, ("pattern", schedule.planes), lambda: sparse.Pattern(steps, schedule.planes)
+        )
+        moved = sparse.evolved(steps, schedule, pattern, vectors)
+        return None if moved is None else self._with_trace(moved, steps, 1.0)
 
     def _running_products(self, segments: sf.Steps, members: int) -> sf.Array:
         """Return the product up to the end of each segment, indexed [segment, member, ...]."""
@@ -121,7 +184,7 @@ class CompiledKernels(ArrayKernels):
     def _with_trace(self, product: sf.Array, steps: sf.Steps, share: float) -> sf.Array:
         """Put back the common phase, which the kernels leave out to shorten their series."""
         if self._of_operators(steps, "trace", lambda: steps.operators.diagonals.sum(axis=1).any()):
-            product *= np.exp(-1j * share * steps.diagonal_phases().mean(axis=1))[:, None, None]
+            product *= np.exp(-1j * share * steps.diagonal_phases().mean(axis=0))[:, None, None]
         return product
 
     def _unrolled(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
@@ -206,9 +269,7 @@ def _suits_lanes(steps: sf.Steps) -> bool:
 def _batch(steps: sf.Steps, out: sf.Array, matrices: int, vectors: int) -> tuple[Any, ...]:
     """Return the first arguments of a kernel, whose memory holds so many matrices and vectors."""
     size = steps.dimension + steps.dimension % 2
-    raw = np.zeros((matrices * 2 * size * (size + 1) + vectors) * LANES + 8)
-    # Starting on a cache line keeps every vector within one.
-    memory = raw[-address(raw) % 64 // 8 :]
+    memory = aligned((matrices * 2 * size * (size + 1) + vectors) * LANES)
     members = np.ascontiguousarray(steps.members, dtype=np.float64)
     return memory, out, members, np.ascontiguousarray(steps.variant, np.int64), steps.batch_size
 
@@ -218,21 +279,31 @@ def _timing(steps: sf.Steps) -> tuple[Any, ...]:
     return len(steps), durations, times, times.shape[1]
 
 
-def _suits_products(left: sf.Array, right: sf.Array) -> bool:
-    is_small = left.ndim == 3 and right.ndim >= 3 and left.shape[-1] <= _LARGEST_PRODUCT
-    return is_small and max(len(left), right.shape[-3]) >= _FEWEST_PRODUCTS
-
-
-def _products(left: sf.Array, right: sf.Array, is_sandwich: int) -> sf.Array:
-    members = max(len(left), right.shape[-3])
-    out = np.empty((*right.shape[:-3], members, *left.shape[1:]), dtype=complex)
-    left, right = np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex)
-    multiply, scratch = kernel("products", left.shape[-1]), np.empty((2, *left.shape[1:]), complex)
-    stacks = (array.reshape(-1, *array.shape[-3:]) for array in (right, out))
-    for stack, result in zip(*stacks, strict=True):
-        factors = left, int(len(left) > 1), stack, int(len(stack) > 1)
-        multiply(*factors, result, len(result), is_sandwich, scratch)
+def _products(left: sf.Array, right: sf.Array, other: sf.Array | None) -> sf.Array | None:
+    """Return left·right or left·right·other†, unless they are too large or too few."""
+    arrays = left, right, left if other is None else other
+    found = _product_axes(left.shape, right.shape, arrays[2].shape)
+    if found is None:
+        return None
+    (shape, axes), (rows, inner) = found, left.shape[-2:]
+    out, columns = np.empty(shape, dtype=complex), shape[-1]
+    kernel("products", rows, inner, columns, int(other is not None))(
+        *(np.ascontiguousarray(array, complex) for array in arrays),
+        *(out, axes, aligned(2 * columns * (columns + rows))),
+    )
     return out
+
+
+@lru_cache(maxsize=1024)
+def _product_axes(*shapes: tuple[int, ...]) -> tuple[tuple[int, ...], sf.Array] | None:
+    stack = np.broadcast_shapes(*(shape[:-2] for shape in shapes))
+    largest = max(max(shape[-2:]) for shape in shapes)
+    if not 1 < largest <= _LARGEST_PRODUCT or len(stack) > 3 or np.prod(stack) < _FEWEST_PRODUCTS:
+        return None
+    result = *stack, shapes[0][-2], shapes[1][-1]
+    padded = np.array([(1,) * (5 - len(shape)) + shape for shape in (*shapes, result)])
+    strides = [2 * padded[:, n + 1 :].prod(axis=1) * (padded[:, n] > 1) for n in range(3)]
+    return result, np.column_stack([padded[-1, :3], strides]).astype(np.int64)
 
 
 def _by_blas(steps: sf.Steps, schedule: tables.Schedule) -> sf.Array:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
+import numpy as np
 from llvmlite import binding
 
 import spinframe as sf
@@ -52,20 +53,30 @@ def address(array: sf.Array) -> int:
     return array.ctypes.data
 
 
+def aligned(count: int) -> sf.Array:
+    """Return zeros that start on a cache line, which keeps every vector within one."""
+    raw = np.zeros(count + 8)
+    return raw[-address(raw) % 64 // 8 :][:count]
+
+
 def kernel(module: str, *sizes: int) -> Kernel:
-    """Return the kernel that `make(*sizes)` of a module in `kernels` gives."""
+    """Return the kernel that `make(*sizes)` of a module in `kernels` or `emitted` gives."""
     with _LOCK:
         return _loaded(module, sizes)
 
 
 @cache
 def _loaded(module: str, sizes: tuple[int, ...]) -> Kernel:
-    if not _KEEPS_MACHINE_CODE:
+    is_emitted = (Path(__file__).parent / "emitted" / f"{module}.py").exists()
+    if not (_KEEPS_MACHINE_CODE or is_emitted):
         function = _compiled(module, sizes)
         return Kernel(function.address, function)
     path = _cache_folder() / f"{'-'.join([module, *map(str, sizes)])}.{_fingerprint()}"
     code = _read(path)
-    if code is None:
+    if code is None and is_emitted:
+        code = _emitted(module, sizes)
+        _keep(path, code)
+    elif code is None:
         _announce()
         function = _compiled(module, sizes)
         code = _machine_code(function)
@@ -85,6 +96,23 @@ def _compiled(module: str, sizes: tuple[int, ...]) -> Any:
     return compiled(source, cache=not _KEEPS_MACHINE_CODE)
 
 
+def _emitted(module: str, sizes: tuple[int, ...]) -> bytes:
+    from spinframe.backends.numpy.emitted.writer import module_of
+
+    source = import_module(f"{__package__}.emitted.{module}").make(*sizes)
+    parsed, target = binding.parse_assembly(module_of(source, _ENTRY)), _target()
+    parsed.triple, parsed.data_layout = target.triple, str(target.target_data)
+    return target.emit_object(_optimised(parsed, target))
+
+
+def _optimised(module: Any, target: Any) -> Any:
+    options = binding.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = binding.create_pass_builder(target, options)
+    builder.getModulePassManager().run(module, builder)
+    return module
+
+
 def _machine_code(function: Any) -> bytes | None:
     """Return an object file that needs nothing of Numba's, or None if this Numba gives none."""
     module = binding.parse_assembly(function.inspect_llvm())
@@ -94,10 +122,8 @@ def _machine_code(function: Any) -> bytes | None:
         elif not each.is_declaration:
             each.linkage = "internal"
     # Once it sees all callers, LLVM knows that no part can fail, and drops Numba's error handling.
-    target, options = _target(), binding.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
-    builder = binding.create_pass_builder(target, options)
-    builder.getModulePassManager().run(module, builder)
+    target = _target()
+    _optimised(module, target)
     needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
     return None if needed else target.emit_object(module)
 
@@ -114,7 +140,10 @@ def _cache_folder() -> Path:
         return Path(chosen)
     from platformdirs import user_cache_path
 
-    return user_cache_path("spinframe")
+    try:
+        return user_cache_path("spinframe")
+    except RuntimeError:  # There is no home folder, so nothing can be kept.
+        return Path(os.devnull)
 
 
 @cache
@@ -123,7 +152,7 @@ def _fingerprint() -> str:
     here = Path(__file__).parent
     sources = [here / name for name in ("cpu.py", "native.py", "series.py")]
     digest = hashlib.sha256(f"{llvmlite.__version__} {cpu.NAME} {cpu.FEATURES}".encode())
-    for path in [*sources, *sorted(here.glob("kernels/*.py"))]:
+    for path in [*sources, *sorted(here.glob("*/*.py"))]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:20]
 

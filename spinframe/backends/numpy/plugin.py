@@ -7,6 +7,8 @@ from spinframe.backends.numpy.array import ArrayKernels
 
 # About what loading LLVM and the cached kernels takes.
 _SECONDS_TO_LOAD_KERNELS = 0.08
+# What array code adds to the time of all but the exponentials.
+_SLOWER_WITHOUT_KERNELS = 2
 
 
 @sf.hookimpl
@@ -25,11 +27,12 @@ class NumpyBackend(sf.Backend):
 
     def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
         if choice == "auto":
-            cost = self._array.seconds_per_exponential
-            self._array_seconds += sum(
-                cost(n) * count for n, count in workload.exponentials.items()
+            self._array_seconds += _SLOWER_WITHOUT_KERNELS * workload.seconds + sum(
+                (3e-7 * n**2 + 3e-10 * n**3) * count
+                for n, count in workload.exponentials.items()
+                if n > 1
             )
-            is_worthwhile = workload.exponentials and self._array_seconds > _SECONDS_TO_LOAD_KERNELS
+            is_worthwhile = self._array_seconds > _SECONDS_TO_LOAD_KERNELS
             choice = "compiled" if is_worthwhile else "array"
         if choice == "array":
             return self._array

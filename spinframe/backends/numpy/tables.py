@@ -43,7 +43,7 @@ class Schedule(NamedTuple):
         return fields, fields[0].size if len(fields) > 1 else 0
 
 
-def _entries(operators: sf.OperatorSet, planes: int, drive_count: int) -> list[sf.Array]:
+def entries(operators: sf.OperatorSet, planes: int, drive_count: int) -> list[sf.Array]:
     """Return coefficient, plane, row, column and value of the upper, traceless operators.
 
     The coefficients are the columns of the fields, and then one for each operator of the rest.
@@ -73,7 +73,7 @@ def sparse_recipe(steps: sf.Steps, planes: int, drive_count: int) -> tuple[sf.Ar
     of each product; where the products of each operator end; for each element its place, the end
     of its entries, its mirrored place and the sign there; and the coefficient of each entry.
     """
-    coefficients, plane, rows, columns, values = _entries(steps.operators, planes, drive_count)
+    coefficients, plane, rows, columns, values = entries(steps.operators, planes, drive_count)
     size = steps.dimension + steps.dimension % 2
     places = (plane * size + rows) * (size + 1) + columns
     mirrors = (plane * size + columns) * (size + 1) + rows
@@ -95,7 +95,7 @@ def sparse_recipe(steps: sf.Steps, planes: int, drive_count: int) -> tuple[sf.Ar
 def dense_operators(steps: sf.Steps, planes: int) -> sf.Array:
     """Return the independent elements of the traceless operator of each product and field."""
     drives = len(steps.operators.drives)
-    *places, values = _entries(steps.operators, planes, drives)
+    *places, values = entries(steps.operators, planes, drives)
     count = planes * drives + len(steps.operators.rest)
     dense = np.zeros((count, 2, steps.dimension, steps.dimension))
     dense[tuple(places)] = values

@@ -14,6 +14,10 @@ class ExactPropagator(sf.Propagator):
     """U = exp(-iH·duration) for each step."""
 
     is_exact = True
+    keeps_symmetries = True
+
+    def is_exponential(self, is_pulse: bool) -> bool:
+        return True
 
     def is_unitary(self, has_rf: bool) -> bool:
         return True

@@ -1,6 +1,5 @@
 """The split propagator, and the words that select it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -35,12 +34,16 @@ def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
 class SplitPropagator(sf.Propagator):
     """Splits the steps of pulses, to the order in the option `split_order`. Delays stay exact."""
 
+    keeps_symmetries = True
+
     def __init__(self, experiment: sf.Experiment) -> None:
         self._order = int(experiment.options.get("split_order", _DEFAULT_ORDER))
         self._scheme = SCHEMES[self._order]
-        self._sizes = experiment.system.sizes
         self._watch = StepWatch(self._order)
         self._met_three_point_rule = False
+
+    def is_exponential(self, is_pulse: bool) -> bool:
+        return not is_pulse
 
     def is_unitary(self, has_rf: bool) -> bool:
         return not (has_rf and self._scheme.rest.imag.any())
@@ -87,9 +90,9 @@ class SplitPropagator(sf.Propagator):
         if key not in steps.shared:
             steps.shared[key] = self._turns(steps)
         return [
-            sf.SpinRotation(self._fibres(states, spin), *turn)
+            sf.SpinRotation(_fibres(states, drive.size, stride), *turn)
             for drive, turn in zip(steps.operators.drives, steps.shared[key], strict=True)
-            for spin in drive.spins
+            for stride in drive.strides
         ]
 
     def finish(self, rf_seconds: float) -> None:
@@ -103,13 +106,12 @@ class SplitPropagator(sf.Propagator):
         for index, drive in enumerate(steps.operators.drives):
             angles = steps.rf[:, :, index] * steps.durations
             distinct, which = np.unique(angles, return_inverse=True)
-            size = self._sizes[drive.spins[0] - 1]
-            matrices = spin_rotations(distinct[:, None] * self._scheme.pulse, size)
+            matrices = spin_rotations(distinct[:, None] * self._scheme.pulse, drive.size)
             turns.append((matrices, which.reshape(angles.shape)))
         return turns
 
-    def _fibres(self, states: sf.Array, spin: int) -> sf.Array:
-        """Group the states of a block, by their places in it, so that only this spin differs."""
-        size, stride = self._sizes[spin - 1], math.prod(self._sizes[spin:])
-        tops = states[states // stride % size == 0]
-        return np.searchsorted(states, tops[:, None] + stride * np.arange(size))
+
+def _fibres(states: sf.Array, size: int, stride: int) -> sf.Array:
+    """Group the states of a block, by their places in it, so that only one spin differs."""
+    tops = states[states // stride % size == 0]
+    return np.searchsorted(states, tops[:, None] + stride * np.arange(size))

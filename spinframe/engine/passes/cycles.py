@@ -1,0 +1,79 @@
+"""Finding periodic sampling, however it was written."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinframe.engine.graph import Graph, Ref
+from spinframe.engine.instructions import Advance, Cycle, Sample
+from spinframe.engine.program import Command
+
+# Diagonalising costs about as much as this many points, and each interval as much as that many.
+_POINTS_FOR_A_CYCLE, _POINTS_FOR_AN_INTERVAL = 16, 4
+
+
+def trains(commands: list[Command], graph: Graph) -> Iterator[list[Command]]:
+    """Yield the commands in runs: each is a single one, or a train.
+
+    A train is samples of consecutive points with one unitary advance between each and the next.
+    """
+    start = 0
+    while start < len(commands):
+        stop = start + 1
+        while stop + 1 < len(commands) and _goes_on(graph, *commands[stop - 1 : stop + 2]):
+            stop += 2
+        yield commands[start:stop]
+        start = stop
+
+
+def cycle_over(samples: list[Command]) -> Cycle:
+    """Return the instruction that takes the points of some samples of a train."""
+    points = [each.instruction for each in samples if isinstance(each.instruction, Sample)]
+    factors = np.array([point.factor for point in points])
+    return Cycle((), points[0].detect, points[0].point, factors)
+
+
+def with_cycles(commands: list[Command], graph: Graph) -> list[Command]:
+    """Turn the long periodic parts of trains into cycles."""
+    return [command for train in trains(commands, graph) for command in _cycled(train, graph)]
+
+
+def _goes_on(graph: Graph, before: Command, advance: Command, after: Command) -> bool:
+    first, second = before.instruction, after.instruction
+    if not (isinstance(first, Sample) and isinstance(second, Sample)):
+        return False
+    if first.is_modulus or second.is_modulus or not isinstance(advance.instruction, Advance):
+        return False
+    is_next = second.detect is first.detect and second.point == first.point + 1
+    return is_next and graph.traits[advance.refs[0].node].is_unitary
+
+
+def _cycled(train: list[Command], graph: Graph) -> list[Command]:
+    refs = [command.refs[0] for command in train[1::2]]
+    later: list[Command] = []
+    stop, end = len(refs), len(train)
+    while found := _periodic_tail(refs[:stop]):
+        first, period = stop - found[0], found[1]
+        intervals = tuple(refs[first : first + period])
+        repeats, rest = divmod(stop - first, period)
+        whole = graph.product([graph.power(graph.product(intervals), repeats), *intervals[:rest]])
+        cycle = Command(cycle_over(train[2 * first : end : 2]), intervals)
+        later = [cycle, Command(Advance(()), (whole,)), *later]
+        stop, end = first, 2 * first
+    return train[:end] + later
+
+
+def _periodic_tail(refs: list[Ref]) -> tuple[int, int] | None:
+    """Return the length and the period of the tail that gains most from being a cycle."""
+    backwards = refs[::-1]
+    borders = [0] * len(refs)
+    best, best_gain = None, 0
+    for end in range(1, len(refs)):
+        border = borders[end - 1]
+        while border and backwards[end] != backwards[border]:
+            border = borders[border - 1]
+        borders[end] = border + (backwards[end] == backwards[border])
+        length, period = end + 1, end + 1 - borders[end]
+        if (gain := length - _POINTS_FOR_A_CYCLE - _POINTS_FOR_AN_INTERVAL * period) > best_gain:
+            best, best_gain = (length, period), gain
+    return best

@@ -1,0 +1,110 @@
+"""Lines from the eigenvectors of one period, or of a constant Hamiltonian.
+
+With U = X diag(exp(-iθ)) X† over the period, the element (r, c) of the density matrix gains the
+phase θ_c - θ_r in every period. Each element of each member is thus a line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from spinframe.contracts.backend import Kernels
+from spinframe.contracts.partition import Partition
+from spinframe.contracts.propagator import Evolution, MatrixEvolution
+from spinframe.contracts.steps import Steps
+from spinframe.engine.periodic.lines import Lines
+from spinframe.engine.periodic.unitary import diagonalise_unitary
+from spinframe.engine.sectors import Sectors, States
+from spinframe.model.arrays import Array
+
+
+class Basis:
+    """The eigenvectors at the start of each interval. All rows of a 2D experiment may share it.
+
+    `angles` has one array [group, member, state] for each stack of the sectors' partition, and
+    each interval of `vectors` one array [group, member, row, column].
+    """
+
+    def __init__(
+        self,
+        angles: Sequence[Array],
+        vectors: Sequence[Sequence[Array]],
+        sectors: Sectors,
+        detect: Array,
+        kernels: Kernels,
+    ) -> None:
+        self._sectors, self._kernels = sectors, kernels
+        self._backs = [[block.conj().swapaxes(2, 3) for block in each] for each in vectors]
+        self._backs = [list(map(kernels.xp.ascontiguousarray, each)) for each in self._backs]
+        self._phases = [
+            columns.of(angles)[:, :, None, :] - rows.of(angles)[:, :, :, None]
+            for rows, columns in sectors.tiles
+        ]
+        adjoint = States.of(detect.conj().swapaxes(1, 2), sectors, kernels)
+        self._detected = [
+            kernels.xp.conj(each, out=each) for each in self._moved_back([adjoint] * len(vectors))
+        ]
+
+    @classmethod
+    def of_period(
+        cls, intervals: Sequence[Evolution], sectors: Sectors, detect: Array, kernels: Kernels
+    ) -> Basis:
+        """Return the basis of unitary intervals that repeat."""
+
+        def then(first: list[Array], later: list[Array]) -> list[Array]:
+            return list(map(kernels.multiply, later, first))
+
+        matrices = [each for each in intervals if isinstance(each, MatrixEvolution)]
+        blocks = [each.blocks_on(sectors.partition) for each in matrices]
+        angles, first = zip(
+            *(diagonalise_unitary(block, kernels) for block in reduce(then, blocks)), strict=True
+        )
+        vectors = [list(first)]
+        for interval in blocks[:-1]:
+            vectors.append(then(vectors[-1], interval))
+        return cls(angles, vectors, sectors, detect, kernels)
+
+    @classmethod
+    def of_step(cls, step: Steps, sectors: Sectors, detect: Array, kernels: Kernels) -> Basis:
+        """Return the basis of one step that repeats. Its angles rise, and are not folded."""
+        energies, vectors = zip(*eigensystem(step, sectors.partition, kernels), strict=True)
+        angles = [each * step.durations[0] for each in energies]
+        return cls(angles, [vectors], sectors, detect, kernels)
+
+    def lines(self, runs: Sequence[States], weights: Array) -> Iterator[Lines]:
+        """Yield the lines of runs that begin evenly spread over the period."""
+        xp = self._kernels.xp
+        prepared = self._moved_back([states.within(self._sectors) for states in runs])
+        for phases, left, right in zip(self._phases, self._detected, prepared, strict=True):
+            if right.shape[3] == left.shape[3] == len(weights):
+                right *= weights[:, None, None]
+            else:
+                right = right * weights[:, None, None]
+                phases = xp.broadcast_to(phases, right.shape[2:])
+                left = xp.broadcast_to(left, (len(left), left.shape[1], *right.shape[2:]))
+            shape = *right.shape[2:4], -1
+            phases, left, right = (a.reshape(*a.shape[:-4], *shape) for a in (phases, left, right))
+            yield Lines(phases, left, right)
+
+    def _moved_back(self, runs: Sequence[States]) -> list[Array]:
+        """Return for each tile [operator, run, block, member, row, column] in the eigenbasis."""
+        backs = self._backs[:: len(self._backs) // len(runs)]
+        moved = [states.sandwiched(back).parts for states, back in zip(runs, backs, strict=True)]
+        if len(runs) == 1:
+            return [part[:, None] for part in moved[0]]
+        return [self._kernels.xp.stack(parts, axis=1) for parts in zip(*moved, strict=True)]
+
+
+def eigensystem(step: Steps, partition: Partition, kernels: Kernels) -> list[tuple[Array, Array]]:
+    """Return energies and vectors of the first step's Hamiltonian, for each stack of groups."""
+    xp, found = kernels.xp, []
+    for stack in partition.stacks:
+        blocks = (replace(step, operators=step.operators.within(states)) for states in stack)
+        matrices = xp.asarray(np.concatenate([block.matrices(slice(1)) for block in blocks]))
+        energies, vectors = kernels.diagonalise(matrices)
+        found.append((energies, vectors.astype(complex)))
+    return found

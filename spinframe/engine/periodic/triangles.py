@@ -1,0 +1,84 @@
+"""Lines whose frequency varies linearly between the corners of a triangle of orientations.
+
+Over one triangle such a line is spread like a tent, from its lowest corner to its highest.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spinframe.contracts.backend import Kernels
+from spinframe.engine.factors import MemberBatch
+from spinframe.engine.mesh import Mesh
+from spinframe.engine.periodic.lines import Lines, harmonics, orders
+from spinframe.model.arrays import Array
+
+# A signal in time comes from a spectrum with this many bins to a point.
+_OVERSAMPLING = 8
+# Sidebands this much weaker than the strongest add far less than the interpolation's own error.
+_WEAKEST = 1e-7
+
+
+class Tents:
+    """The tents of some lines, for a batch of whole patches."""
+
+    def __init__(
+        self, lines: Lines, mesh: Mesh, members: MemberBatch, gammas: int, kernels: Kernels
+    ) -> None:
+        self._kernels, xp = kernels, kernels.xp
+        size = mesh.patch_size
+        patches = members.leaders(gammas).batch.crystallite[::size] // size
+        amplitudes = harmonics(lines, kernels)
+        # The gamma angles of a crystallite, if they are still apart, have the same frequencies.
+        shape = len(lines.phases), len(patches) * size, -1, lines.phases.shape[-1]
+        turns = lines.phases.reshape(shape)[:, :, 0] / (2 * math.pi)
+        amplitudes = amplitudes.reshape(*amplitudes.shape[:2], *shape)
+        amplitudes = amplitudes.sum(axis=4) if amplitudes.shape[4] > 1 else amplitudes[..., 0, :]
+        power = xp.einsum("sobme,sobme->sobe", amplitudes, amplitudes.conj()).real
+        is_strong = (power > _WEAKEST**2 * power.max(axis=(1, 2, 3), keepdims=True)).any(axis=0)
+        kept = xp.flatnonzero(is_strong.any(axis=(1, 2)))
+        blocks, elements = xp.nonzero(is_strong.any(axis=0))
+        self._orders = xp.asarray(orders(lines.intervals))[kept]
+        # Indexed [line, corner], and [line, corner, signal, order].
+        self._turns = turns[blocks, :, elements]
+        self._amplitudes = amplitudes[:, kept][:, :, blocks, :, elements].transpose(0, 3, 1, 2)
+        corners = mesh.triangles + size * np.arange(len(patches))[:, None, None]
+        self._corners = xp.asarray(corners.reshape(-1, 3))
+        self._shares = xp.asarray(mesh.shares[patches].reshape(-1, 3))
+
+    def spectrum(self, count: int, bins_per_harmonic: float, mirrored: Sequence[bool]) -> Array:
+        """Return [signal, point], where each bin has what falls into it."""
+        spectra = self._binned(count, bins_per_harmonic, self._shares)
+        bins = np.arange(count) - count // 2
+        pairs = zip(spectra, mirrored, strict=True)
+        return self._kernels.xp.stack([row[-bins if flag else bins] for row, flag in pairs])
+
+    def time_signal(self, count: int, dwell: float) -> Array:
+        """Return [signal, point] for points that lie `dwell` periods apart."""
+        xp, bins = self._kernels.xp, _OVERSAMPLING * count
+        positions = self._turns[:, self._corners] * (dwell * bins)
+        # A bin would move a sharp line, so the corners of narrow tents stay lines of their own.
+        is_narrow = (positions.max(axis=2) - positions.min(axis=2) < 1)[:, :, None]
+        spectra = self._binned(bins, dwell * bins, self._shares * ~is_narrow)
+        wide = xp.fft.ifft(spectra, norm="forward")[:, :count] / xp.sinc(xp.arange(count) / bins)
+        lines, corners = self._turns.shape
+        places = xp.arange(lines)[:, None, None] * corners + self._corners
+        shares = xp.bincount(places.ravel(), (self._shares * is_narrow).ravel(), lines * corners)
+        line, corner = xp.divmod(xp.flatnonzero(shares), corners)
+        amplitudes = self._amplitudes[line, corner] * shares[shares > 0, None, None]
+        phases = (self._turns[line, corner, None] + self._orders) * (2 * math.pi * dwell)
+        by_signal = amplitudes.swapaxes(0, 1).reshape(len(wide), -1)
+        return wide + self._kernels.sum_lines(phases.ravel(), by_signal, count)
+
+    def _binned(self, count: int, bins_per_harmonic: float, shares: Array) -> Array:
+        """Return a spectrum whose first bin is centred on the frequency 0."""
+        xp = self._kernels.xp
+        return self._kernels.sum_tents(
+            self._turns * bins_per_harmonic + 0.5,
+            self._amplitudes,
+            self._orders * bins_per_harmonic,
+            self._corners,
+            xp.broadcast_to(shares, (len(self._turns), *self._corners.shape)),
+            count,
+        )

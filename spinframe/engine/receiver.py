@@ -1,0 +1,84 @@
+"""The points of one chunk, summed over its members."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from spinframe.contracts.backend import Kernels
+from spinframe.contracts.propagator import Evolution
+from spinframe.engine.factors import MemberBatch
+from spinframe.engine.instructions import Cycle, Sample
+from spinframe.engine.periodic.lines import Lines, stick_spectrum, time_signal
+from spinframe.engine.periodic.triangles import Tents
+from spinframe.engine.sectors import States
+from spinframe.engine.setup import Setup
+from spinframe.model.arrays import Array
+
+
+class Receiver:
+    """`values` is the weighted sum, indexed [signal, point] and not yet conjugated."""
+
+    def __init__(self, setup: Setup, count: int, width: float, kernels: Kernels) -> None:
+        self.values = kernels.xp.zeros((setup.experiment.signal_count, count), dtype=complex)
+        self._width = width
+        self._setup = setup
+        self._kernels = kernels
+
+    def add_sample(self, sample: Sample, states: States, weights: Array) -> None:
+        """Add one point."""
+        detect = sample.detect
+        if sample.is_modulus:
+            detect, states = detect.real.swapaxes(1, 2), states.moduli()
+        self.values[:, sample.point] += sample.factor * states.traces(detect, weights)
+
+    def dwell(self, cycle: Cycle, interval: float) -> float:
+        """Return the time in µs between the points of a cycle whose intervals are so long."""
+        return interval * cycle.stride if cycle.period is None else 1e6 / self._width
+
+    def add_lines(self, cycle: Cycle, found: Iterable[Lines]) -> None:
+        """Add the points of a cycle, from lines over its own intervals."""
+        count, mirrored = len(cycle.factors), self._setup.conjugated
+        for lines in found:
+            if cycle.period is None:
+                self._add(cycle, time_signal(lines, count, cycle.stride, self._kernels))
+            else:
+                bins = 1e6 / cycle.period * count / self._width
+                self._add(cycle, stick_spectrum(lines, count, bins, mirrored, self._kernels))
+
+    def add_true_lines(
+        self, cycle: Cycle, found: Iterable[Lines], dwell: float, members: MemberBatch
+    ) -> None:
+        """Add points that lie `dwell` periods apart, from lines whose phases are not folded."""
+        setup, count = self._setup, len(cycle.factors)
+        for lines in found:
+            if setup.mesh is None:
+                stride = dwell * lines.intervals
+                if math.isclose(stride, round(stride), rel_tol=4e-15):
+                    stride = round(stride)
+                self._add(cycle, time_signal(lines, count, stride, self._kernels))
+                continue
+            gammas = setup.experiment.sample.gamma_angles
+            tents = Tents(lines, setup.mesh, members, gammas, self._kernels)
+            if cycle.period is None:
+                self._add(cycle, tents.time_signal(count, dwell))
+            else:
+                self._add(cycle, tents.spectrum(count, dwell * count, setup.conjugated))
+
+    def add_stepped(
+        self, cycle: Cycle, intervals: Sequence[Evolution], runs: Sequence[States], weights: Array
+    ) -> None:
+        """Add the points of a cycle one by one. `runs[k]` starts with the interval k."""
+        values = self._kernels.xp.zeros((len(self.values), len(cycle.factors)), dtype=complex)
+        for first, states in enumerate(runs):
+            for point in range(len(cycle.factors)):
+                values[:, point] += states.traces(cycle.detect, weights)
+                for interval in range(point * cycle.stride, (point + 1) * cycle.stride):
+                    states = states.after(intervals[(first + interval) % len(intervals)])
+        self._add(cycle, values)
+
+    def _add(self, cycle: Cycle, values: Array) -> None:
+        if cycle.period is not None:
+            # The input language scales a spectrum by the number of samples in its period.
+            gammas = self._setup.experiment.sample.gamma_angles
+            values = values * (gammas if cycle.is_over_gamma_angles else len(cycle.intervals))
+        points = slice(cycle.first_point, cycle.first_point + len(cycle.factors))
+        self.values[:, points] += values * self._kernels.xp.asarray(cycle.factors)
