@@ -8,7 +8,7 @@ from typing import Any
 
 from spinframe import plugins as _plugins
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
-from spinframe.contracts.executor import Executor
+from spinframe.contracts.executor import Cluster, Executor
 from spinframe.contracts.formats import Format
 from spinframe.contracts.language import Handles, MethodWord, ParKeyword, Script
 from spinframe.contracts.operators import OperatorSet
@@ -92,6 +92,7 @@ __all__ = [
     "Array",
     "Axis",
     "Backend",
+    "Cluster",
     "Context",
     "Distortion",
     "Distribution",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import click
 
     from spinframe.contracts.backend import Backend
-    from spinframe.contracts.executor import Executor
+    from spinframe.contracts.executor import Cluster, Executor
     from spinframe.contracts.formats import Format
     from spinframe.contracts.language import MethodWord, ParKeyword, Script, TclCommand
     from spinframe.contracts.optimiser import Optimiser
@@ -84,8 +84,11 @@ def spinframe_backends() -> Mapping[str, Callable[[], Backend]]:
 
 
 @hookspec
-def spinframe_executors() -> Mapping[str, Executor]:
-    """Return executors by name. An executor decides where the chunks of an ensemble run."""
+def spinframe_executors() -> Mapping[str, Executor | Cluster]:
+    """Return executors by name. An executor decides where the chunks of an ensemble run.
+
+    The first is the default, and the first `Cluster` is that for a `scheduler`.
+    """
     raise NotImplementedError
 
 

@@ -39,6 +39,7 @@ class Registry:
         self._built_in: Mapping[str, str] = {}
         self._origins: dict[str, str] = {}
         self._provided: dict[str, dict[str, Any]] = {}
+        self._owners: dict[str, dict[str, str]] = {}
         self._is_loaded = False
         # Rises whenever the plugins change, so that what was built from them can be dropped.
         self.version = 0
@@ -82,6 +83,10 @@ class Registry:
             raise unknown(what, str(name), provided)
         return provided[name]
 
+    def owner(self, kind: str, name: str) -> str | None:
+        """Return the plugin that provides a name, if any does."""
+        return self._owners[kind][name] if name in self.provided(kind) else None
+
     def plugins(self) -> list[PluginInfo]:
         """Describe every loaded plugin."""
         self._load()
@@ -107,7 +112,7 @@ class Registry:
 
     def _collect(self, kind: str) -> dict[str, Any]:
         provided: dict[str, Any] = {}
-        owners: dict[str, str] = {}
+        owners = self._owners[kind] = {}
         for plugin, answer in self._answers(kind):
             for name, thing in answer.items():
                 if name in owners:

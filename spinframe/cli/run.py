@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 from spinframe.cli.progress import ProgressBar
-from spinframe.engine.backends import chosen_backend
+from spinframe.engine.backends import backend_named
+from spinframe.engine.resources import Resources
 from spinframe.errors import nearest, warn
 from spinframe.model.signal import Signal
 from spinframe.tcl.running import run_file
@@ -44,7 +45,7 @@ def run(
     ARGUMENTS reach the script in argv, after the name of the file.
     """
     _check_for_misspelt_options(context, file, arguments)
-    chosen_backend(backend)
+    backend_named(Resources(backend).backend_name)
     pictures: dict[Path, Signal] = {}
 
     def remember(signal: Signal, path: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -12,17 +13,20 @@ from spinframe.contracts.steps import Steps
 from spinframe.model.arrays import Array
 
 KernelChoice = Literal["auto", "compiled", "array"]
+Precision = Literal["double", "single"]
 
 
 @dataclass(frozen=True)
 class Workload:
     """The size of a job: how many exponentials it takes, by the dimension of the matrix.
 
-    `seconds` is a rough time for all of it, on one core with compiled kernels.
+    `seconds` is a rough time for all of it, on one core with compiled kernels. With the
+    `precision` "single", kernels compute their steps in 32 bits; all arrays still have 64.
     """
 
     exponentials: dict[int, int]
     seconds: float = 0.0
+    precision: Precision = "double"
 
 
 class SpinRotation(NamedTuple):
@@ -40,10 +44,12 @@ class SpinRotation(NamedTuple):
 class Kernels(ABC):
     """The operations of one backend. They are called from several threads at once.
 
-    `xp` is a module that works like NumPy, and holds all arrays but those of `Steps`.
+    `xp` is a module that works like NumPy, and holds all arrays but those of `Steps`. Kernels
+    that run on devices give their number as `devices`, and get that many chunks at once.
     """
 
     xp: Any = np
+    devices: int = 0
 
     @abstractmethod
     def exponential_product(self, steps: Steps) -> Array:
@@ -121,6 +127,14 @@ class Kernels(ABC):
         """Return an array of `xp` as one of NumPy."""
         return array
 
+    def chunk_bytes(self) -> int | None:
+        """Return the memory that a chunk should fill, or None for chunks that suit a CPU."""
+        return None
+
+    def running(self) -> AbstractContextManager[object]:
+        """Return the context of one chunk, such as a free device. `MemoryError` halves it."""
+        return nullcontext()
+
 
 class Backend(ABC):
     """A place to compute. One instance serves a whole process."""
@@ -128,3 +142,7 @@ class Backend(ABC):
     @abstractmethod
     def kernels(self, choice: KernelChoice, workload: Workload) -> Kernels:
         """Return the kernels asked for; for "auto", those that finish this job sooner."""
+
+    def repays(self, workload: Workload) -> bool:
+        """Tell whether the backend "auto" should take this one for a job, and not the first."""
+        return False

@@ -33,7 +33,7 @@ class Controls:
             return replace(event, body=tuple(map(self.applied_to, event.body)))
         if not isinstance(event, events.ShapedPulse):
             return event
-        played, marks, first = dict(event.shapes), [], 0
+        played, marks, first = dict(event.shapes), list(event.controls), 0
         for shape, value in zip(self.shapes, self.values, strict=True):
             for channel in (channel for channel, given in event.shapes if given is shape):
                 played[channel] = value

@@ -31,15 +31,18 @@ class Batch(NamedTuple):
 
 
 class Ensemble:
-    """Every combination of distribution row, slice, rf variant, crystallite and gamma angle."""
+    """Every combination of row, slice, rf variant, crystallite and gamma angle.
 
-    def __init__(self, experiment: Experiment) -> None:
+    The rows are those of a distribution, or else the points of a scan.
+    """
+
+    def __init__(self, experiment: Experiment, scan_points: int = 1) -> None:
         sample = experiment.sample
         variants: Array = np.ones(1)
         for distortion in experiment.distortions:
             variants = np.kron(variants, distortion.weights)
         self._weights = (
-            sample.distribution.weights if sample.distribution else np.ones(1),
+            sample.distribution.weights if sample.distribution else np.ones(scan_points),
             np.full(sample.z_slices, 1 / sample.z_slices),
             variants,
             sample.orientations.weights,
@@ -47,6 +50,7 @@ class Ensemble:
         )
         self.shape = tuple(map(len, self._weights))
         self.size = math.prod(self.shape)
+        self.row_size = math.prod(self.shape[1:])
         self.z = np.linspace(-1, 1, sample.z_slices) if sample.z_slices > 1 else np.zeros(1)
         period = 1e6 / sample.spin_rate if sample.spin_rate else 0.0
         # The clock, in µs, at which each gamma angle starts.

@@ -72,21 +72,27 @@ class _Factors:
         self._all = _Orientations(setup, batch, slice(None), to_lab)
         # The entries that each interaction's rows were computed from.
         self._written: dict[int, list[Entry]] = {}
-        rows = self._hamiltonian.terms.rows
-        for row in np.unique(batch.row) if rows[0] else ():
-            some = _Orientations(setup, batch, np.flatnonzero(batch.row == row), to_lab)
-            for index, entries in rows[row].items():
-                self._write(index, entries, some)
+        rows, shared, latest = self._hamiltonian.terms.rows, None, None
+        # Members rise, so each row is one run of them.
+        edges = [0, *(np.flatnonzero(np.diff(batch.row)) + 1).tolist(), len(batch.row)]
+        for some in map(slice, edges[:-1], edges[1:]) if rows[0] else ():
+            places = batch.crystallite[some].tobytes(), batch.gamma[some].tobytes()
+            if shared is None or places != latest:
+                shared, latest = _Orientations(setup, batch, some, to_lab), places
+            for index, entries in rows[batch.row[some.start]].items():
+                self._write(index, entries, shared, some)
 
     def current(self) -> Array:
         terms = self._hamiltonian.terms
         for index, entries in enumerate(terms.nominal):
             if self._written.get(index) is not entries and index not in terms.rows[0]:
-                self._write(index, entries, self._all)
+                self._write(index, entries, self._all, slice(None))
                 self._written[index] = entries
         return self._values
 
-    def _write(self, index: int, entries: list[Entry], where: "_Orientations") -> None:
+    def _write(
+        self, index: int, entries: list[Entry], where: "_Orientations", members: slice
+    ) -> None:
         written = set()
         for entry in entries:
             slot = self._hamiltonian.slots[index, entry.operator]
@@ -97,16 +103,16 @@ class _Factors:
                 series = np.zeros((len(slot.rows), 1))
                 series[0] = 2 * np.pi * entry.coefficient.real
             if slot in written:
-                series = series + self._values[rows, where.members]
-            self._values[rows, where.members] = series
+                series = series + self._values[rows, members]
+            self._values[rows, members] = series
             written.add(slot)
 
 
 class _Orientations:
     """Some members of a batch, for which coefficients are computed once for each crystallite."""
 
-    def __init__(self, setup: Setup, batch: Batch, members: slice | Array, to_lab: Array) -> None:
-        self.members = members
+    def __init__(self, setup: Setup, batch: Batch, members: slice, to_lab: Array) -> None:
+        self._members = members
         self._setup, self._batch, self._to_lab = setup, batch, to_lab
         self._latest: dict[Tensor, LabTensor] = {}
 
@@ -126,12 +132,12 @@ class _Orientations:
     @cached_property
     def _geometry(self) -> tuple[Array, Array, Array]:
         sample, batch = self._setup.experiment.sample, self._batch
-        crystallites, place = np.unique(batch.crystallite[self.members], return_inverse=True)
+        crystallites, place = np.unique(batch.crystallite[self._members], return_inverse=True)
         alpha, beta, gamma = sample.orientations.angles[crystallites].T
         frequencies = self._setup.hamiltonian.harmonics.frequencies
         shifts = 2 * np.pi * np.exp(1j * np.outer(self._setup.ensemble.start_times, frequencies))
         return (
             wigner(alpha, beta, gamma + sample.gamma_zero),
             place,
-            shifts[batch.gamma[self.members]],
+            shifts[batch.gamma[self._members]],
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -51,10 +52,10 @@ class Hamiltonian:
     gradient. A gamma angle only shifts the clock, so it is folded into the member factors.
     """
 
-    def __init__(self, experiment: Experiment, space: Space) -> None:
+    def __init__(self, experiment: Experiment, space: Space, scanned: Sequence[SpinSystem]) -> None:
         self.system = experiment.system
         self._space = space
-        self.terms = SystemTerms(experiment, space)
+        self.terms = SystemTerms(experiment, space, scanned)
         self._sample = experiment.sample
         highest = self._highest_harmonics()
         self.harmonics = Harmonics(self._sample.rates, max(highest.values(), default=0))

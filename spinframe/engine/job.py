@@ -1,4 +1,4 @@
-"""Members that share a plan, cut into chunks that do not depend on the number of workers."""
+"""Members that share a plan, and the running of their chunks."""
 
 import math
 import threading
@@ -12,6 +12,7 @@ import numpy as np
 from spinframe.contracts.backend import Kernels, Workload
 from spinframe.contracts.propagator import Evolution
 from spinframe.engine.backward import gradient
+from spinframe.engine.chunks import Grain
 from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.machine import Machine, VectorMachine
@@ -30,7 +31,7 @@ _BYTES_PER_CHUNK = 48 * 2**20
 _BYTES_FOR_ALL_WORKERS = 4 * 2**30
 # A chunk computes this many times longer than Python needs to drive it, and at least this long.
 _WORK_OVER_OVERHEAD = 12
-_SHORTEST_CHUNK_SECONDS = 0.02
+_SHORTEST_CHUNK_SECONDS, _SHORTEST_REMOTE_SECONDS = 0.02, 0.25
 
 
 class StoppedError(Exception):
@@ -79,35 +80,85 @@ class Job:
 
     @cached_property
     def _bytes_per_unit(self) -> int:
-        return sum(plan.bytes_per_member * len(offsets) for plan, offsets in self._parts)
+        held = sum(plan.bytes_per_member * len(offsets) for plan, offsets in self._parts)
+        if self.setup.scanned:
+            points = 16 * self.setup.experiment.signal_count * self.point_count
+            held += points * self.unit_size // self.setup.ensemble.row_size
+        return held
+
+    def seconds_for(self, units: Members) -> float:
+        """Estimate the time of some units on one core."""
+        return self._seconds_per_unit * len(units)
 
     @property
     def most_workers(self) -> int:
         """How many chunks an ordinary computer has room for at once."""
         return max(1, _BYTES_FOR_ALL_WORKERS // self._bytes_per_unit)
 
+    def chunks(self, filling: int | None = None, is_remote: bool = False) -> Sequence[Members]:
+        """Return the units in chunks that fill so many bytes, or else are worth a task each."""
+        if filling is not None:
+            most = max(1, filling // self._bytes_per_unit)
+            return self._grain.chunks(self._units, most, math.inf)
+        return self._cut(_SHORTEST_REMOTE_SECONDS, 4) if is_remote else self._local_chunks
+
+    def few_units(self) -> Members:
+        """Return a small chunk from the middle of a point's units."""
+        grain = self._grain
+        first = grain.per_point // (2 * grain.smallest) * grain.smallest
+        return self._units[first : min(first + max(4, grain.smallest), grain.per_point)]
+
+    def largest_signal(self, units: Members) -> float:
+        """Return a bound on what some units add to a point."""
+        weights = MemberBatch(self.setup, as_array(units)).weights.sum() * self.unit_size
+        return float(weights * np.linalg.norm(self.setup.start) * np.linalg.norm(self.setup.detect))
+
+    def scan_points(self, units: Members) -> Array | slice:
+        """Return the points of a scan that a chunk adds to."""
+        if not self.setup.scanned:
+            return slice(1)
+        return as_array(units[:: self._grain.per_point]) // self.setup.ensemble.row_size
+
+    def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
+        """Return a chunk's weighted sum as [signal, scan point, point]; any gradient follows."""
+        try:
+            with kernels.running():
+                return self._run(units, kernels, stop)
+        except MemoryError:
+            if len(halves := self._grain.halves(units)) == 1:
+                raise
+        # Only outside the handler is the memory of the failed attempt free.
+        first, second = (self.run(half, kernels, stop) for half in halves)
+        is_one_point = len(units) <= self._grain.per_point
+        return first + second if is_one_point else np.concatenate([first, second], axis=1)
+
     @cached_property
-    def chunks(self) -> Sequence[Members]:
-        """The units, in chunks of bounded memory that are worth a task each."""
+    def _grain(self) -> Grain:
+        setup = self.setup
+        per_point = setup.ensemble.row_size // self.unit_size if setup.scanned else len(self._units)
+        has_vectors = any(plan.workspace.vectors is not None for plan, _ in self._parts)
+        joins = bool(setup.scanned) and setup.mesh is None and not has_vectors
+        return Grain(_patch_size(setup) // self.unit_size or 1, per_point, joins)
+
+    @cached_property
+    def _local_chunks(self) -> Sequence[Members]:
+        return self._cut(_SHORTEST_CHUNK_SECONDS, 1)
+
+    def _cut(self, shortest: float, room: int) -> Sequence[Members]:
         overhead = sum(plan.seconds_per_chunk() for plan, _ in self._parts)
-        worthwhile = max(_WORK_OVER_OVERHEAD * overhead, _SHORTEST_CHUNK_SECONDS)
+        worthwhile = max(_WORK_OVER_OVERHEAD * overhead, shortest)
         worthwhile /= max(self._seconds_per_unit, 1e-9)
         # Enough members to fill the vector lanes several times, where lanes are used.
         largest = max(self._exponentials, default=1)
         worthwhile = max(worthwhile, 64 / self.unit_size if largest <= 64 else 1)
-        count = math.ceil(len(self._units) / max(1, _BYTES_PER_CHUNK // self._bytes_per_unit))
-        # A power of two divides evenly among the usual numbers of cores.
-        count = max(count, 2 ** round(math.log2(max(1, len(self._units) / worthwhile))))
-        size = math.ceil(len(self._units) / count)
-        grain = _patch_size(self.setup) // self.unit_size or (8 if size > 16 else 1)
-        size = -(-size // grain) * grain
-        return [self._units[first : first + size] for first in range(0, len(self._units), size)]
+        most = max(1, room * _BYTES_PER_CHUNK // self._bytes_per_unit)
+        return self._grain.chunks(self._units, most, worthwhile)
 
     # An overflow ends in a signal that is not finite, and that is reported.
     @np.errstate(over="ignore", invalid="ignore")
-    def run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
-        """Return the weighted sum over one chunk as [signal, point]; any gradient follows."""
-        points = Receiver(self.setup, self.point_count, self.spectral_width, kernels)
+    def _run(self, units: Members, kernels: Kernels, stop: threading.Event) -> Array:
+        shape = -(-len(units) // self._grain.per_point), self.point_count
+        points = Receiver(self.setup, shape, self.spectral_width, kernels)
         machines = []
         is_differentiated = self.setup.controls.is_differentiated and self.has_target
         for plan, offsets in self._parts:
@@ -125,7 +176,8 @@ class Job:
             self._combine_gamma_angles(machines, points)
         values = kernels.to_host(points.values)
         if is_differentiated:
-            return np.hstack([values, gradient(self.setup, plan.tape, machine, kernels)])
+            by_element = gradient(self.setup, plan.tape, machine, kernels)
+            return np.concatenate([values, by_element[:, None]], axis=2)
         return values
 
     def _batch(self, units: Members, offsets: Array) -> MemberBatch:

@@ -156,7 +156,7 @@ class Machine:
                 inputs[0].acquire(action, self.states, self._receiver)
             case Target() if self._receiver:
                 self.score = self._score(action, inputs)
-                self._receiver.values[:, 0] += self.score.values
+                self._receiver.values[:, 0, 0] += self.score.values
             case Restart():
                 self.states = self.start
             case Recall():
@@ -188,7 +188,7 @@ class VectorMachine(Machine):
                 self._vectors = self._vectors.after_matrix(matrix)
             case Sample() as sample if self._receiver:
                 traces = self._vectors.traces(sample.detect, self.weights, self.kernels)
-                self._receiver.values[:, sample.point] += sample.factor * traces
+                self._receiver.values[:, 0, sample.point] += sample.factor * traces
 
 
 def _turns(setup: Setup, turn: Turn, kernels: Kernels) -> tuple[Array, Array]:

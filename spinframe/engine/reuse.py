@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.job import Job, jobs_for
@@ -13,6 +13,7 @@ from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.model.events import Event
 from spinframe.model.experiment import Experiment
+from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
 # Larger things take long enough to compute that rebuilding them does not show.
@@ -25,10 +26,12 @@ _latest = threading.local()
 class Prepared:
     """The setups of an experiment: one for each group of spins that is simulated by itself."""
 
-    def __init__(self, experiment: Experiment, shortcuts: Shortcut) -> None:
+    def __init__(
+        self, experiment: Experiment, shortcuts: Shortcut, scanned: Sequence[SpinSystem] = ()
+    ) -> None:
         splits = Shortcut.UNCOUPLED_GROUPS in shortcuts
-        setups = group_setups(experiment) if splits else [Setup(experiment)]
-        self.groups = [_Group(setup, shortcuts) for setup in setups]
+        setups = group_setups(experiment, scanned) if splits else [Setup(experiment, None, scanned)]
+        self.groups = [Group(setup, shortcuts) for setup in setups]
         self.shortcuts = shortcuts
         # Set when a simulation is abandoned, so that its chunks end early.
         self.stop = threading.Event()
@@ -45,7 +48,8 @@ class Prepared:
 
     def keep(self) -> None:
         """Offer it to the next simulation of this thread. An interrupted one must not call this."""
-        if all(group.setup.space.dimension <= _LARGEST_DIMENSION_KEPT for group in self.groups):
+        largest = max(group.setup.space.dimension for group in self.groups)
+        if largest <= _LARGEST_DIMENSION_KEPT and not self.groups[0].setup.scanned:
             for group in self.groups:
                 # A sequence that is a function may hold a whole Tcl interpreter.
                 group.setup.experiment = group.setup.experiment._changed(sequence=())
@@ -53,21 +57,23 @@ class Prepared:
 
     def join_groups(self) -> None:
         """Simulate all spins at once, as the sequence has turned out to need."""
-        self.groups = [_Group(Setup(self.groups[0].setup.experiment), self.shortcuts)]
+        first = self.groups[0].setup
+        self.groups = [Group(Setup(first.experiment, None, first.scanned), self.shortcuts)]
 
-    def jobs(self) -> Iterator[Job]:
-        """Play the sequence, and yield the jobs that compute it."""
-        first, *others = self.groups
-        yield from first.jobs()
-        for group in others:
+    def jobs(self) -> Iterator[tuple["Group", int, Job]]:
+        """Play the sequence, and yield the jobs that compute it, numbered within their groups."""
+        first = self.groups[0]
+        for group in self.groups:
             experiment = group.setup.experiment
             # Played once, a sequence prints and counts as it does for coupled spins.
-            if first.events is not None and experiment.sample.distribution is None:
+            is_known = group is not first and first.events is not None
+            if is_known and experiment.sample.distribution is None:
                 group.setup.experiment = experiment._changed(sequence=first.events)
-            yield from group.jobs()
+            for number, job in enumerate(group.jobs()):
+                yield group, number, job
 
 
-class _Group:
+class Group:
     """A setup, and the jobs of the last sequences that all its members played alike."""
 
     def __init__(self, setup: Setup, shortcuts: Shortcut) -> None:
@@ -78,6 +84,7 @@ class _Group:
         self._batches: dict[object, MemberBatch] = {}
 
     def jobs(self) -> Iterator[Job]:
+        """Play the sequence and yield its jobs; `events` is set if all members play the same."""
         setup, self.events = self.setup, None
         played = recordings(setup)
         first = next(played)

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from spinframe.engine.simulate import simulate
+from spinframe.engine.batches import signals_of
+from spinframe.engine.resources import Resources
 from spinframe.errors import InputError, finite
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
@@ -43,10 +44,8 @@ def scan(
             raise InputError(f"the columns of a table must be equally long, but {lengths}")
         rows = list(zip(*columns.values(), strict=True))
         axes = [_axis("row", tuple(map(float, range(len(rows)))))]
-    signals = [
-        simulate(experiment.with_values(dict(zip(columns, row, strict=True))), **how)
-        for row in rows
-    ]
+    varied = (experiment.with_values(dict(zip(columns, row, strict=True))) for row in rows)
+    signals = list(signals_of(varied, len(rows), Resources.of(how)))
     first = signals[0]
     leading = [*axes, *first.leading_axes]
     data = [signal.data for signal in signals]

@@ -164,12 +164,14 @@ class States:
         return self._with([abs(part) for part in self.parts])
 
     def traces(self, detect: Array, weights: Array) -> Array:
-        """Return the weighted sum of Tr(Dρ) for each pair of operators."""
-        shares = weights.sum(keepdims=True) if self.are_shared else weights
+        """Return the sum of Tr(Dρ) as [pair of operators, run], for weights [run, member in it]."""
+        shares = weights.sum(axis=1, keepdims=True) if self.are_shared else weights
+        runs = 1 if self.are_shared else len(weights)
         total: Any = 0
         for part, operators in self._beside(detect.swapaxes(1, 2)):
-            mean = shares @ part.reshape(*part.shape[:3], -1)
-            total = total + (operators.reshape(len(detect), *mean.shape[1:]) * mean).sum((1, 2))
+            mean = shares[:, None] @ part.reshape(*part.shape[:2], runs, shares.shape[1], -1)
+            flat = operators.reshape(len(detect), part.shape[1], 1, 1, -1)
+            total = total + (flat * mean).sum((1, 3, 4))
         return total
 
     def within(self, finer: Sectors) -> States:

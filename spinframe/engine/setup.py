@@ -1,6 +1,6 @@
 """What all members and all runs of one experiment share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
@@ -22,7 +22,7 @@ from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import declaration
 from spinframe.model.matrices import Matrix, MatrixSpec
 from spinframe.model.shape import unit_phasor
-from spinframe.model.system import split_value_name
+from spinframe.model.system import SpinSystem, split_value_name
 from spinframe.registry import registry
 
 _MOST_ELEMENTS_KEPT = 2**14
@@ -30,10 +30,15 @@ _SETTINGS = attrgetter(*Experiment.__dataclass_fields__.keys() - {"system", "seq
 
 
 class Setup:
-    """An experiment that has been checked, with its Hamiltonian, ensemble and operators."""
+    """An experiment that has been checked, with its Hamiltonian, ensemble and operators.
 
-    def __init__(self, experiment: Experiment, space: Space | None = None) -> None:
-        self.experiment = experiment
+    `scanned` are systems that differ from its own only in values; each gives a signal of its own.
+    """
+
+    def __init__(
+        self, experiment: Experiment, space: Space | None = None, scanned: Sequence[SpinSystem] = ()
+    ) -> None:
+        self.experiment, self.scanned = experiment, scanned
         self.space = space or Space(experiment.system)
         grid = experiment.sample.orientations
         self.mesh = grid if isinstance(grid, Mesh) else None
@@ -47,8 +52,8 @@ class Setup:
                 f"or LABframe, but it is {system.proton_frequency:g} Hz in {system.frame}",
                 about="proton_frequency",
             )
-        self.ensemble = Ensemble(experiment)
-        self.hamiltonian = Hamiltonian(experiment, self.space)
+        self.ensemble = Ensemble(experiment, len(scanned) or 1)
+        self.hamiltonian = Hamiltonian(experiment, self.space, scanned)
         self.start = self._operators(experiment.start, "start_operator")
         self.detect = self._operators(experiment.detect, "detect_operator") * self.space.others
         self.conjugated = conjugated_signals(experiment)
@@ -67,7 +72,7 @@ class Setup:
 
         After a failure this setup is spoilt.
         """
-        if _structure(experiment) != _structure(self.experiment):
+        if structure_of(experiment) != structure_of(self.experiment):
             return False
         if experiment.system.interactions != self.experiment.system.interactions:
             self._hamiltonians.clear()
@@ -194,7 +199,7 @@ class Setup:
             raise InputError(f"{about}: {error.message}", about=about) from None
 
 
-def _structure(experiment: Experiment) -> list[object]:
+def structure_of(experiment: Experiment) -> list[object]:
     """Return all of an experiment but its sequence, its points and its interactions' values."""
     system = experiment.system
     lines = [(interaction.keyword, interaction.spins) for interaction in system.interactions]

@@ -1,25 +1,25 @@
 """`simulate`: from an experiment to its signal."""
 
 import threading
-import typing
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinframe.contracts.backend import Backend, KernelChoice
-from spinframe.contracts.executor import Executor
-from spinframe.engine.backends import chosen_backend
+from spinframe.contracts.backend import KernelChoice, Precision
+from spinframe.engine.backends import backend_named, kernels_for
 from spinframe.engine.controls import NO_CONTROLS, Controls
+from spinframe.engine.ensemble import Members
 from spinframe.engine.job import Job
 from spinframe.engine.mesh import NotInterpolableError, on_mesh
-from spinframe.engine.reuse import Prepared
+from spinframe.engine.resources import Progress, Resources
+from spinframe.engine.reuse import Group, Prepared
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
 from spinframe.engine.space import NotSeparableError
-from spinframe.errors import InputError, unknown, warn, whole
+from spinframe.errors import InputError, unknown, warn
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder
@@ -28,9 +28,7 @@ from spinframe.model.signal import Axis, Origin, Signal
 from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
-Progress = Callable[[int, int], None]
 _MANY_WORKERS = 16
-_KERNEL_CHOICES = typing.get_args(KernelChoice)
 
 
 class Outcome(NamedTuple):
@@ -49,8 +47,10 @@ def simulate(
     *,
     backend: str | None = None,
     kernels: KernelChoice = "auto",
+    precision: Precision = "double",
     workers: int | None = None,
     executor: str | None = None,
+    scheduler: object = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Signal:
@@ -62,9 +62,11 @@ def simulate(
     The second form takes the arguments of `Experiment`; in the first they replace the
     experiment's own. The other keywords change how the signal is computed, and not its value:
 
-    - `backend` and `executor` name plugins;
+    - `backend` and `executor` name plugins. The backend "auto" takes a GPU where that pays;
     - `kernels` is "compiled", "array" (plain array code), or "auto" for whichever is sooner done;
+    - `precision` may be "single", which does cost digits;
     - `workers` is the most threads to use; by default one for each core;
+    - `scheduler` is the address or the client of a cluster;
     - `progress` is called with the number of members done and their total.
     """
     for name in (name for name in settings if name not in Experiment.__dataclass_fields__):
@@ -79,81 +81,76 @@ def simulate(
         raise InputError("simulate needs an Experiment, or a spin system and a sequence")
     else:
         experiment = Experiment(experiment, **settings)
-    return compute(experiment, ALL_SHORTCUTS, backend, kernels, workers, executor, progress).signal
+    resources = Resources(backend, kernels, precision, workers, executor, scheduler, progress)
+    return outcomes(experiment, resources)[0].signal
 
 
 def compute(
     experiment: Experiment,
     shortcuts: Shortcut = ALL_SHORTCUTS,
-    backend: str | None = None,
-    kernels: KernelChoice = "auto",
-    workers: int | None = None,
-    executor: str | None = None,
-    progress: Progress | None = None,
     controls: Controls = NO_CONTROLS,
+    **resources: Any,
 ) -> Outcome:
-    """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
-    if kernels not in _KERNEL_CHOICES:
-        raise unknown("choice of kernels", kernels, _KERNEL_CHOICES)
-    if workers is not None:
-        workers = whole(workers, "workers", at_least=1)
-    executor = executor or next(iter(registry.provided("executors")), "")
-    how = _How(
-        chosen_backend(backend),
-        kernels,
-        registry.find("executors", executor, "executor"),
-        workers,
-        progress,
-    )
+    """Return the outcome of one experiment."""
+    return outcomes(experiment, Resources.of(resources), shortcuts, controls)[0]
+
+
+def outcomes(
+    experiment: Experiment,
+    resources: Resources,
+    shortcuts: Shortcut = ALL_SHORTCUTS,
+    controls: Controls = NO_CONTROLS,
+    scanned: Sequence[SpinSystem] = (),
+) -> list[Outcome]:
+    """Return the outcome of an experiment, or one with each of the `scanned` systems."""
+    if resources.scheduler is None:
+        backend_named(resources.backend_name)
+
+    def of(chosen: Experiment) -> list[Outcome]:
+        prepared = (
+            Prepared(chosen, shortcuts, scanned) if scanned else Prepared.take(chosen, shortcuts)
+        )
+        try:
+            found = _summed(prepared, controls, resources)
+        except NotSeparableError:
+            prepared.join_groups()
+            found = _summed(prepared, controls, resources)
+        prepared.keep()
+        return found
+
     if experiment.method.interpolate:
         try:
-            return _outcome(on_mesh(experiment), shortcuts, controls, how)
+            return of(on_mesh(experiment))
         except NotInterpolableError as error:
             warn(
                 f"no interpolation between orientations, for which {error}; the result is the "
                 "plain average, which may need a larger set"
             )
-    return _outcome(experiment, shortcuts, controls, how)
+    return of(experiment)
 
 
-class _How(NamedTuple):
-    backend: Backend
-    kernels: KernelChoice
-    execute: Executor
-    workers: int | None
-    progress: Progress | None
-
-
-def _outcome(experiment: Experiment, shortcuts: Shortcut, controls: Controls, how: _How) -> Outcome:
-    prepared = Prepared.take(experiment, shortcuts)
-    try:
-        outcome = _summed(prepared, controls, how)
-    except NotSeparableError:
-        prepared.join_groups()
-        outcome = _summed(prepared, controls, how)
-    prepared.keep()
-    return outcome
-
-
-def _summed(prepared: Prepared, controls: Controls, how: _How) -> Outcome:
+def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> list[Outcome]:
+    """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
     setups = [group.setup for group in prepared.groups]
     for setup in setups:
         setup.controls = controls
-    total = np.zeros((setup.experiment.signal_count, 0), dtype=complex)
+    total = np.zeros((setup.experiment.signal_count, len(setup.scanned) or 1, 0), dtype=complex)
     done, width, rf_time, has_target = 0, None, 0.0, False
-    report = how.progress or (lambda done, total: None)
+    report = resources.progress or (lambda done, total: None)
     size = len(setups) * setup.ensemble.size
-    for job in prepared.jobs():
+    for group, number, job in prepared.jobs():
         width = job.spectral_width if width is None else width
         if done and job.has_target != has_target:
             raise InputError("all members must end with a target (oc_acq_...), or none")
         has_target = job.has_target
         rf_time = max(rf_time, job.rf_time)
         report(done, size)
-        with closing(_chunk_sums(job, prepared.stop, how)) as sums:
+        with closing(_chunk_sums(group, number, job, prepared.stop, resources)) as sums:
             try:
-                for chunk, points in zip(job.chunks, sums, strict=True):
-                    total = _sum(total, points) if done else points
+                for chunk, points in sums:
+                    # Members of an adaptive sequence may sample different numbers of points.
+                    total = _padded(total, points.shape[2])
+                    total[:, job.scan_points(chunk), : points.shape[2]] += points
                     done += len(chunk) * job.unit_size
                     report(done, size)
             except BaseException:
@@ -161,28 +158,41 @@ def _summed(prepared: Prepared, controls: Controls, how: _How) -> Outcome:
                 raise
     for setup in setups:
         setup.propagator.finish(rf_time / 1e6)
-    signal = _signal(setup, total[:, :1] if has_target else total, width or 0.0)
-    return Outcome(signal, has_target, total[:, :1].real.ravel(), total[:, 1:])
+    return [
+        Outcome(
+            _signal(setup, sums[:, :1] if has_target else sums, width or 0.0),
+            *(has_target, sums[:, :1].real.ravel(), sums[:, 1:]),
+        )
+        for sums in total.swapaxes(0, 1)
+    ]
 
 
-def _chunk_sums(job: Job, stop: threading.Event, how: _How) -> Generator[Array, None, None]:
-    run = partial(job.run, kernels=how.backend.kernels(how.kernels, job.workload), stop=stop)
+def _chunk_sums(
+    group: Group, number: int, job: Job, stop: threading.Event, resources: Resources
+) -> Generator[tuple[Members, Array], None, None]:
+    if resources.scheduler is not None and group.events is not None:
+        from spinframe.engine.remote import RemoteJob
+
+        chunks, remote = job.chunks(is_remote=True), RemoteJob(group, number, resources)
+        sums = resources.remote_executor()(remote, chunks, resources.workers)
+        yield from zip(chunks, sums, strict=True)
+        return
+    if resources.scheduler is not None:
+        warn("the sequence differs between members, so it runs here and not on the cluster")
+    kernels, execute = kernels_for(job, resources), resources.local_executor()
+    run, chunks = partial(job.run, kernels=kernels, stop=stop), job.chunks(kernels.chunk_bytes())
     # A few huge members take turns, and each then has all the cores for its matrices.
-    at_once = job.most_workers if job.most_workers < _MANY_WORKERS else len(job.chunks)
-    for first in range(0, len(job.chunks), at_once):
-        yield from how.execute(run, job.chunks[first : first + at_once], how.workers)
-
-
-def _sum(total: Array, points: Array) -> Array:
-    """Add points to a sum. Members of an adaptive sequence may sample different numbers."""
-    return _padded(total, points.shape[1]) + _padded(points, total.shape[1])
+    is_huge = job.most_workers < _MANY_WORKERS and not kernels.devices
+    at_once = job.most_workers if is_huge else len(chunks)
+    for some in (chunks[first : first + at_once] for first in range(0, len(chunks), at_once)):
+        yield from zip(some, execute(run, some, kernels.devices or resources.workers), strict=True)
 
 
 def _padded(points: Array, count: int) -> Array:
-    if points.shape[1] >= count:
+    if points.shape[-1] >= count:
         return points
-    longer = np.zeros((len(points), count), dtype=complex)
-    longer[:, : points.shape[1]] = points
+    longer = np.zeros((*points.shape[:-1], count), dtype=complex)
+    longer[..., : points.shape[-1]] = points
     return longer
 
 

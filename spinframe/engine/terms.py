@@ -1,7 +1,7 @@
-"""The terms of a spin system, from its interactions, for each row of a distribution."""
+"""The terms of a spin system, from its interactions, for each row of a distribution or a scan."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from weakref import WeakKeyDictionary
@@ -86,7 +86,7 @@ class SystemTerms:
     `requires[i]` names the interactions that must be on for interaction i to act.
     """
 
-    def __init__(self, experiment: Experiment, space: Space) -> None:
+    def __init__(self, experiment: Experiment, space: Space, scanned: Sequence[SpinSystem]) -> None:
         self._space = space
         self._options = experiment.options
         self._system = system = experiment.system
@@ -96,7 +96,11 @@ class SystemTerms:
         self.nominal = [self._entries(system, index, True) for index in range(len(self.names))]
         self.rows: list[dict[int, list[Entry]]] = [{}]
         distribution = experiment.sample.distribution
-        if distribution is not None:
+        if scanned:
+            lines = zip(self.names, *(each.interactions for each in scanned), strict=True)
+            changed = {name for name, first, *rest in lines if any(one != first for one in rest)}
+            self.rows = [self._row(each, changed, True) for each in scanned]
+        elif distribution is not None:
             columns = {n: c for n, c in distribution.columns.items() if split_value_name(n)}
             changed = {self.names[system.locate(name)[0]] for name in columns}
             self.rows = [
@@ -123,9 +127,11 @@ class SystemTerms:
         """Return the entries of every interaction in one row."""
         return [self.rows[row].get(index, entries) for index, entries in enumerate(self.nominal)]
 
-    def _row(self, system: SpinSystem, changed: set[str]) -> dict[int, list[Entry]]:
+    def _row(
+        self, system: SpinSystem, changed: set[str], is_nominal: bool = False
+    ) -> dict[int, list[Entry]]:
         affected = [index for index, needed in enumerate(self.requires) if needed & changed]
-        return {index: self._entries(system, index, False) for index in affected}
+        return {index: self._entries(system, index, is_nominal) for index in affected}
 
     def _entries(self, system: SpinSystem, index: int, is_nominal: bool) -> list[Entry]:
         interaction = system.interactions[index]

@@ -27,6 +27,13 @@ class Coherences:
     total: tuple[int, ...] = ()
     per_spin: tuple[tuple[int, ...], ...] = ()
 
+    def check(self, spins: int) -> None:
+        """Refuse orders for another number of spins."""
+        for orders in (each for each in self.per_spin if len(each) != spins):
+            raise InputError(
+                f"the coherence {list(orders)} needs one order for each of the {spins} spins"
+            )
+
 
 def coherences(*orders: int | Iterable[int]) -> Coherences:
     """Name coherence orders: each is a total order, or a tuple with one order for each spin."""
@@ -54,14 +61,10 @@ def matrix_spec(matrix: MatrixLike) -> MatrixSpec:
 
 def coherence_matrix(orders: Coherences, projections: Array) -> Array:
     """Return the matrix of these orders; `projections` is m, indexed [spin, state]."""
+    orders.check(len(projections))
     total = projections.sum(axis=0)
     matrix = np.isin(total[:, None] - total, orders.total).astype(complex)
     for per_spin in orders.per_spin:
-        if len(per_spin) != len(projections):
-            raise InputError(
-                f"the coherence {list(per_spin)} needs one order for each of the "
-                f"{len(projections)} spins"
-            )
         matches = [m[:, None] - m == order for m, order in zip(projections, per_spin, strict=True)]
         matrix += np.all(matches, axis=0)
     return matrix

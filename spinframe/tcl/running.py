@@ -7,7 +7,8 @@ from typing import Any
 
 from spinframe.engine.controls import Controls
 from spinframe.engine.recording import recorded
-from spinframe.engine.simulate import Outcome, Progress, compute
+from spinframe.engine.resources import Progress
+from spinframe.engine.simulate import Outcome, compute
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
@@ -45,7 +46,7 @@ def run_file(
 ) -> int:
     """Run an input file as `spinframe run` does, and return the status of its `exit`, or 0.
 
-    `resources` are the `backend`, `kernels`, `workers`, `executor` and `progress` of `simulate`.
+    `resources` are the keywords of `simulate` that say how to compute, such as `workers`.
     `on_save` is called with each signal that the script saves, and the file.
     """
 

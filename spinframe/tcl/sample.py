@@ -52,6 +52,15 @@ def read_sample(script: RunningScript, par: Parameters, system: SpinSystem) -> P
     )
 
 
+def interpolation_size(script: RunningScript, par: Parameters) -> int | bool:
+    """Return the size of the set `crystal_file` names second, or True if it names just one."""
+    words = list(par.get("crystal_file") or ())
+    if len(words) != 2:
+        return True
+    with par.blaming("crystal_file"):
+        return len(orientations_named(script, words[1]))
+
+
 def orientations_named(script: RunningScript, name: str) -> Orientations:
     """Return a built-in set, or else the one in a file, or else a generated one."""
     if is_built_in(name):

@@ -13,7 +13,7 @@ from spinframe.engine.simulate import Outcome
 from spinframe.errors import InputError
 from spinframe.files import decode_text
 from spinframe.model.experiment import Experiment
-from spinframe.model.matrices import Matrix
+from spinframe.model.matrices import Coherences, Matrix
 from spinframe.model.sequence import Events, shaped_pulse
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
@@ -41,7 +41,7 @@ class SequenceState:
     """What the commands of one call of `pulseq` remember."""
 
     run: Run
-    matrices: dict[int, Matrix] = field(default_factory=dict)
+    matrices: dict[int, Matrix | Coherences] = field(default_factory=dict)
     last_rf: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from spinframe.errors import InputError
@@ -15,7 +15,7 @@ from spinframe.registry import registry
 from spinframe.tcl.methods import with_method_words
 from spinframe.tcl.parameters import NO_RELAXATION, Parameters
 from spinframe.tcl.reports import report
-from spinframe.tcl.sample import read_sample
+from spinframe.tcl.sample import interpolation_size, read_sample
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sequence import TclSequence
 from spinframe.tcl.sources import Place
@@ -122,6 +122,9 @@ def _translated(script: RunningScript, par: Parameters, system: SpinSystem) -> E
     with par.blaming("method"):
         experiment = with_method_words(experiment, par.get("method", ()))
     experiment = experiment.replace(sample=read_sample(script, par, experiment.system))
+    if experiment.method.interpolate:
+        method = replace(experiment.method, interpolate=interpolation_size(script, par))
+        experiment = experiment.replace(method=method)
     return _with_plugin_keywords(experiment, script, par)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from spinframe.engine.lines import diagonalise_unitary
+from spinframe.engine.periodic.unitary import diagonalise_unitary
 
 import spinframe as sf
 from spinframe.backends.numpy import series

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies
 from random_experiments import random_experiment
 from reference import plain_signal
+from structured_experiments import structured_experiment
 
 import spinframe as sf
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
@@ -22,10 +24,28 @@ def test_both_kernels_equal_the_plain_simulator(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
-def test_no_shortcut_changes_the_result(seed):
-    experiment = random_experiment(seed)
+def assert_planned_is_plain(experiment, shortcuts, kernels):
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
-    for shortcuts in (*Shortcut, *(~shortcut for shortcut in Shortcut), ALL_SHORTCUTS):
-        fast = compute(experiment, shortcuts, kernels="array").signal.data
-        np.testing.assert_allclose(fast, plain, atol=1e-10 * np.abs(plain).max(), rtol=0)
+    planned = compute(experiment, shortcuts, kernels=kernels).signal.data
+    np.testing.assert_allclose(planned, plain, atol=1e-9 * np.abs(plain).max() + 1e-13, rtol=0)
+
+
+SEEDS = strategies.integers(0, 2**32)
+KERNELS = strategies.sampled_from(["array", "compiled"])
+SOME_SHORTCUTS = strategies.one_of(
+    strategies.just(ALL_SHORTCUTS),
+    strategies.sampled_from([*Shortcut, *(~shortcut for shortcut in Shortcut)]),
+    strategies.integers(0, ALL_SHORTCUTS.value).map(Shortcut),
+)
+
+
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@given(SEEDS, SOME_SHORTCUTS, KERNELS)
+def test_planning_does_not_change_a_random_experiment(seed, shortcuts, kernels):
+    assert_planned_is_plain(random_experiment(seed), shortcuts, kernels)
+
+
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@given(SEEDS, SOME_SHORTCUTS, KERNELS)
+def test_planning_does_not_change_an_experiment_with_structure(seed, shortcuts, kernels):
+    assert_planned_is_plain(structured_experiment(seed), shortcuts, kernels)

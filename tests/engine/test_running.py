@@ -8,7 +8,7 @@ import pytest
 from random_experiments import random_experiment, random_system
 
 import spinframe as sf
-from spinframe.engine import job, plan, recording
+from spinframe.engine import job, plan, recording, workspace
 
 SYSTEM = random_system(np.random.default_rng(3), ["13C", "1H", "1H"])
 RAMP = [[sf.pulse(7e-6, {"1H": 4e4 + 1e3 * n, "13C": 5e4}), sf.acquire()] for n in range(4)]
@@ -50,7 +50,7 @@ def test_memory_does_not_grow_with_the_ensemble(monkeypatch):
 def test_a_plan_that_is_short_of_memory_gives_the_same_signal(seed, monkeypatch):
     expected = sf.simulate(random_experiment(seed)).data
     monkeypatch.setattr(plan, "_MOST_BYTES", 1)
-    monkeypatch.setattr(plan, "_MOST_BYTES_IN_TABLES", 1)
+    monkeypatch.setattr(workspace, "_MOST_BYTES_IN_TABLES", 1)
     monkeypatch.setattr(job, "_BYTES_PER_CHUNK", 1)
     np.testing.assert_allclose(sf.simulate(random_experiment(seed)).data, expected, atol=1e-10)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 import spinframe as sf
 from spinframe.backends.numpy.array import ArrayKernels
 
@@ -24,6 +26,9 @@ class NumpyBackend(sf.Backend):
         # Summed over all jobs, because a script may run thousands of small ones.
         self._array_seconds = 0.0
         self._compiled: sf.Kernels | None = None
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise it
+        # returns every temporary array to the system, and page faults take a fifth of the time.
+        np.empty(31 * 2**20, dtype=np.uint8)
 
     def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
         if choice == "auto":

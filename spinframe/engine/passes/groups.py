@@ -1,5 +1,7 @@
 """Finding groups of spins that can be simulated one by one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spinframe.contracts.partition import Partition
@@ -7,16 +9,17 @@ from spinframe.engine.setup import Setup
 from spinframe.engine.space import Space
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
+from spinframe.model.system import SpinSystem
 
 # Fewer states cost less than setting up their groups does.
 _FEWEST_STATES = 8
 
 
-def group_setups(experiment: Experiment) -> list[Setup]:
+def group_setups(experiment: Experiment, scanned: Sequence[SpinSystem] = ()) -> list[Setup]:
     """Return a setup for each group; or just one, for all spins."""
     groups = _groups(experiment)
     if len(groups) > 1:
-        setups = [Setup(experiment, Space(experiment.system, group)) for group in groups]
+        setups = [Setup(experiment, Space(experiment.system, group), scanned) for group in groups]
         # The steps under a laboratory-frame pulse depend on all its channels at once.
         if setups[0].propagator.keeps_symmetries and not setups[0].hamiltonian.carriers:
             # Delays are stepped in every group if they are in one, as in the whole system.
@@ -24,7 +27,7 @@ def group_setups(experiment: Experiment) -> list[Setup]:
             for setup in setups:
                 setup.hamiltonian.row_is_diagonal = flags
             return setups
-    return [Setup(experiment)]
+    return [Setup(experiment, None, scanned)]
 
 
 def _groups(experiment: Experiment) -> list[list[int]]:

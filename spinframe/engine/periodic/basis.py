@@ -38,8 +38,7 @@ class Basis:
         kernels: Kernels,
     ) -> None:
         self._sectors, self._kernels = sectors, kernels
-        self._backs = [[block.conj().swapaxes(2, 3) for block in each] for each in vectors]
-        self._backs = [list(map(kernels.xp.ascontiguousarray, each)) for each in self._backs]
+        self._backs = [[_adjoint(block, kernels) for block in each] for each in vectors]
         self._phases = [
             columns.of(angles)[:, :, None, :] - rows.of(angles)[:, :, :, None]
             for rows, columns in sectors.tiles
@@ -97,6 +96,11 @@ class Basis:
         if len(runs) == 1:
             return [part[:, None] for part in moved[0]]
         return [self._kernels.xp.stack(parts, axis=1) for parts in zip(*moved, strict=True)]
+
+
+def _adjoint(matrices: Array, kernels: Kernels) -> Array:
+    out = kernels.xp.empty(matrices.shape, dtype=complex)
+    return kernels.xp.conj(matrices.swapaxes(2, 3), out=out)
 
 
 def eigensystem(step: Steps, partition: Partition, kernels: Kernels) -> list[tuple[Array, Array]]:

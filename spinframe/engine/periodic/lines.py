@@ -32,6 +32,11 @@ class Lines(NamedTuple):
     def intervals(self) -> int:
         return self.detected.shape[1]
 
+    def of_members(self, some: slice) -> "Lines":
+        """Return the lines of some members."""
+        phases, detected, prepared = (each[..., some, :] for each in self[:3])
+        return Lines(phases, detected, prepared, self.are_periodic)
+
 
 def time_signal(lines: Lines, count: int, stride: float, kernels: Kernels) -> Array:
     """Return [signal, point] for points that lie `stride` intervals apart."""

@@ -11,7 +11,7 @@ from spinframe.errors import InputError, unknown
 from spinframe.hookspecs import hookimpl
 from spinframe.model import sequence
 from spinframe.model.arrays import Array
-from spinframe.model.matrices import Matrix, coherences
+from spinframe.model.matrices import Coherences, Matrix, coherences
 from spinframe.tcl.commands.events import propagator_slot
 from spinframe.tcl.script import RunningScript
 
@@ -23,7 +23,8 @@ _OF_THE_RUN: dict[str, Callable[[Run], Array]] = {
     "hamiltonian": Run.hamiltonian,
     "avgham": Run.average_hamiltonian,
 }
-_WITH_DATA = ("operator", "totalcoherence", "coherence", "elements", "notelements", "list")
+_ORDERS = ("totalcoherence", "coherence")
+_WITH_DATA = ("operator", *_ORDERS, "elements", "notelements", "list")
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -57,7 +58,13 @@ def matrix(script: RunningScript, action: str, *words: str) -> Array | None:
         slot = script.integer(target, "the target, if not start or detect,")
         if slot < 1:
             raise InputError(f"matrix slots are numbered from 1, not {slot}")
-        script.sequence.matrices[slot] = Matrix(_source(script, source))
+        is_orders = len(source) == 2 and source[0] in _ORDERS
+        # Orders need no matrix of the whole system, which uncoupled sites may be too many for.
+        script.sequence.matrices[slot] = (
+            _orders(script, source[0], script.split(source[1]))
+            if is_orders
+            else Matrix(_source(script, source))
+        )
     return None
 
 
@@ -105,7 +112,7 @@ def store(script: RunningScript, slot: str, *source: str) -> None:
     script.play(sequence.store(propagator_slot(script, slot), given, adjoint=is_adjoint))
 
 
-def _slot(script: RunningScript, word: str) -> Matrix:
+def _slot(script: RunningScript, word: str) -> Matrix | Coherences:
     slots = script.sequence.matrices
     slot = script.integer(word, "a matrix slot")
     if slot not in slots:
@@ -128,17 +135,23 @@ def _source(script: RunningScript, words: tuple[str, ...]) -> Array:
         return run.system.matrix(words[1])
     if kind in _WITH_DATA:
         return _from_list(script, kind, script.split(words[1]))
-    return _slot(script, kind).elements
+    return run.system.matrix(_slot(script, kind))
+
+
+def _orders(script: RunningScript, kind: str, items: tuple[str, ...]) -> Coherences:
+    if kind == "totalcoherence":
+        return coherences(*(script.integer(item, "an order") for item in items))
+    rows = map(script.split, items)
+    orders = coherences(*([script.integer(word, "an order") for word in row] for row in rows))
+    orders.check(len(script.sequence.run.system.spins))
+    return orders
 
 
 def _from_list(script: RunningScript, kind: str, items: tuple[str, ...]) -> Array:
     system = script.sequence.run.system
-    if kind == "totalcoherence":
-        return system.matrix(coherences(*(script.integer(item, "an order") for item in items)))
+    if kind in _ORDERS:
+        return system.matrix(_orders(script, kind, items))
     rows = [script.split(item) for item in items]
-    if kind == "coherence":
-        orders = ([script.integer(word, "an order") for word in row] for row in rows)
-        return system.matrix(coherences(*orders))
     if kind == "list":
         if any(len(row) != system.dimension for row in (rows, *rows)):
             raise InputError(f"the list must have {system.dimension} rows of as many elements")

@@ -1,0 +1,60 @@
+"""Interpolation on triangles, against closed formulas and the converged plain average."""
+
+import numpy as np
+import pytest
+
+import spinframe as sf
+
+CSA = sf.SpinSystem(["13C"], [sf.shift(1, 0, 8e3, 0)])
+ALUMINIUM = sf.SpinSystem(
+    ["27Al"],
+    [sf.quadrupole(1, 2, 3.2e6, 0.45), sf.shift(1, 1e3, 2e3, 0.3, (10, 20, 30))],
+    proton_frequency=400e6,
+)
+
+
+def decay(system, powder, interpolate, dwell=25e-6, detect="I1p", kernels="auto", **sample):
+    return sf.simulate(
+        system,
+        sf.acquire(sf.delay(dwell), points=128, dwell=dwell),
+        sf.Powder(powder, **sample),
+        start="I1x",
+        detect=detect,
+        method=sf.Method(interpolate=interpolate),
+        kernels=kernels,
+    ).data
+
+
+@pytest.mark.parametrize("kernels", ["array", "compiled"])
+def test_an_axial_pattern_has_its_closed_form(kernels):
+    cosines, weights = np.polynomial.legendre.leggauss(400)
+    frequencies = 8e3 * (3 * cosines**2 - 1) / 2
+    exact = np.exp(2j * np.pi * np.outer(25e-6 * np.arange(128), frequencies)) @ weights / 4
+    errors = [
+        np.abs(decay(CSA, "zcw986", interpolate, kernels=kernels) - exact).max()
+        for interpolate in (False, True, 16000)
+    ]
+    assert errors[2] < errors[1] / 8
+    assert errors[2] < 3e-4
+
+
+def test_a_spinning_quadrupole_converges_to_the_plain_average():
+    how = {"dwell": 31.25e-6, "detect": "I1c", "spin_rate": 8e3, "gamma_angles": 16}
+    converged = decay(ALUMINIUM, "zcw28656", False, **how)
+    error = np.abs(decay(ALUMINIUM, "zcw4180", True, **how) - converged).max()
+    assert error < 2e-3 * np.abs(converged).max()
+
+
+def test_a_sharp_line_stays_where_it_is():
+    isotropic = sf.SpinSystem(["13C"], [sf.shift(1, 1234.5, 0, 0)])
+    np.testing.assert_allclose(
+        decay(isotropic, "zcw88", True), decay(isotropic, "zcw88", False), atol=1e-9
+    )
+
+
+def test_what_cannot_be_interpolated_is_averaged_plainly_with_a_warning():
+    sequence = [[sf.pulse(5e-6, {"13C": 1e3 * n}), sf.acquire()] for n in range(1, 5)]
+    experiment = sf.Experiment(CSA, sequence, sf.Powder("zcw88"))
+    with pytest.warns(sf.SpinframeWarning, match="no interpolation"):
+        signal = sf.simulate(experiment, method=sf.Method(interpolate=True))
+    np.testing.assert_array_equal(signal.data, sf.simulate(experiment).data)

@@ -1,0 +1,118 @@
+"""Each pass of the planner finds its structure, spares work, and leaves the signal as it was."""
+
+import numpy as np
+import pytest
+from random_experiments import random_system
+
+import spinframe as sf
+from spinframe.engine.reuse import Prepared
+from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
+from spinframe.engine.simulate import compute
+
+MAS = sf.Powder("zcw20", spin_rate=25e3, gamma_angles=8)
+STATIC = sf.Powder("zcw20")
+RF = {"1H": 6e4}
+
+
+def coupled(*nuclei):
+    return random_system(np.random.default_rng(1), list(nuclei))
+
+
+def sites(count):
+    lines = [sf.quadrupole(n, 2, 1e6 + 2e5 * n, 0.1 * n) for n in range(1, count + 1)]
+    return sf.SpinSystem(["23Na"] * count, lines, proton_frequency=400e6)
+
+
+def decay(step, points=40):
+    return [sf.acquire(), step] * points
+
+
+def rows(between):
+    return [[sf.reset(), sf.pulse(3e-6, RF), between(n), sf.acquire()] for n in range(1, 9)]
+
+
+def chain(count):
+    lines = [sf.dipole(n, n + 1, -4e3, (0, 20 * n, 70 * n)) for n in range(1, count)]
+    return sf.SpinSystem(["1H"] * count, [*lines, sf.shift(1, 2e3, 3e3, 0.2)])
+
+
+def corner(size):
+    """Return the start operator of a pure state."""
+    return np.diag(np.arange(size) == 0).astype(float)
+
+
+PAIR, TRIPLE = coupled("1H", "1H"), coupled("13C", "1H", "1H")
+FILTERED = [sf.pulse(2e-6, RF), sf.keep(sf.coherences(0, 1, -1))]
+TPPM = [sf.pulse(2.5e-6, {"1H": (1e5, phase)}) for phase in (7, -7)]
+CASES = {
+    Shortcut.UNCOUPLED_GROUPS: (sites(3), [sf.pulse(9e-6, {"23Na": 5e4}), sf.acquire()], MAS),
+    Shortcut.REACHED_BLOCKS: (TRIPLE, [[sf.pulse(3e-6, RF), sf.acquire()]] * 5, MAS),
+    Shortcut.SHARED_STEPS: (PAIR, [[sf.pulse(40e-6, RF), sf.acquire()]] * 5, MAS),
+    Shortcut.GAMMA_SYMMETRY: (PAIR, [sf.pulse(40e-6, RF), sf.acquire()], MAS),
+    Shortcut.PHASE_ROTATION: (
+        PAIR, [[sf.pulse(40e-6, {"1H": (6e4, 51 * n)}), sf.acquire()] for n in range(5)], MAS,
+    ),
+    Shortcut.POWERS: (PAIR, [sf.pulse(2e-3, RF), sf.acquire()], MAS),
+    Shortcut.SHARED_PRODUCTS: (
+        TRIPLE, rows(lambda n: [sf.pulse(20e-6, RF), sf.delay(20e-6)] * 9 * n), MAS,
+    ),
+    Shortcut.SHARED_STATES: (TRIPLE, rows(lambda n: FILTERED * n), STATIC),
+    Shortcut.FUSION: (
+        PAIR, [[sf.pulse(1e-6, {"1H": 1e3 * n}) for n in range(1, 30)], sf.acquire()], MAS,
+    ),
+    Shortcut.STATIC_EIGENBASIS: (TRIPLE, rows(lambda n: sf.delay(7e-6 * n)), STATIC),
+    Shortcut.PHASE_INTERPOLATION: (
+        TRIPLE, [sf.max_step(0.2e-6), [[sf.pulse(4.321e-6, RF), sf.delay(3e-6)] * 20, sf.acquire()]],
+        MAS,
+    ),
+    Shortcut.PERIODIC_ACQUISITION: (TRIPLE, decay(sf.pulse(40e-6, RF), 200), MAS),
+    Shortcut.SHARED_EIGENVALUES: (TRIPLE, decay(TPPM, 200), MAS),
+    Shortcut.STEADY_ACQUISITION: (coupled("11B", "19F"), decay(sf.delay(7.7e-6), 200), MAS),
+    Shortcut.STATE_VECTORS: (
+        chain(7), [sf.pulse(5e-6, RF), sf.delay(6e-6), sf.acquire()],
+        sf.Powder(sf.Orientations([(10, 50, 0)]), spin_rate=25e3), corner(128),
+    ),
+}  # fmt: skip
+
+
+def work(experiment, shortcuts):
+    """Return the estimated time, and the kinds of operation on the tapes."""
+    jobs = [job for _, _, job in Prepared(experiment, shortcuts).jobs()]
+    kinds = {type(action) for job in jobs for plan, _ in job._parts for action, _ in plan.tape}
+    return sum(job.workload.seconds for job in jobs), kinds
+
+
+def test_every_shortcut_has_a_case():
+    assert set(CASES) == set(Shortcut)
+
+
+@pytest.mark.parametrize("shortcut", CASES, ids=lambda shortcut: shortcut.name)
+def test_a_pass_finds_its_structure_and_keeps_the_signal(shortcut):
+    system, sequence, sample, start = (*CASES[shortcut], "Inx+Inz")[:4]
+    experiment = sf.Experiment(system, sequence, sample, start=start, detect="I1p")
+    (seconds, kinds), without = work(experiment, ALL_SHORTCUTS), work(experiment, ~shortcut)
+    assert seconds < 0.95 * without[0] or kinds - without[1]
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
+    assert np.abs(plain).max() > 1e-3
+    for kernels in ("array", "compiled"):
+        planned = compute(experiment, kernels=kernels).signal.data
+        np.testing.assert_allclose(planned, plain, atol=1e-10 * np.abs(plain).max(), rtol=0)
+
+
+def test_many_uncoupled_sites_are_the_sum_of_each():
+    sequence = [sf.pulse(1e-6, {"23Na": 5e4}), sf.keep(sf.coherences(-1, 1)), decay(sf.delay(5e-6))]
+    whole = sf.simulate(sites(9), sequence, MAS, start="Inz", detect="Inc").data
+    each = [
+        sf.SpinSystem(["23Na"], [sf.quadrupole(1, 2, 1e6 + 2e5 * n, 0.1 * n)], proton_frequency=4e8)
+        for n in range(1, 10)
+    ]
+    total = sum(sf.simulate(one, sequence, MAS, start="Inz", detect="Inc").data for one in each)
+    np.testing.assert_allclose(whole, 4**8 * total, atol=1e-10 * np.abs(whole).max())
+
+
+def test_a_sequence_that_joins_uncoupled_groups_is_simulated_whole():
+    joining = sf.effective_hamiltonian(20e-6, "9e3*I1z*I2x")
+    experiment = sf.Experiment(sites(2), [joining, sf.acquire()], MAS, start="I1x", detect="I1p")
+    plain = compute(experiment, Shortcut(0)).signal.data
+    assert abs(plain[0]) < 0.9 * abs(sf.simulate(experiment, sequence=sf.acquire()).data[0])
+    np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-10)
