@@ -5,10 +5,13 @@ Plugins load on first use: the built-in ones, then those of the entry-point grou
 """
 
 import os
+import sys
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from types import FunctionType, ModuleType
 from typing import Any
 
 import pluggy
@@ -30,11 +33,23 @@ class PluginInfo:
     provides: Mapping[str, tuple[str, ...]]
 
 
+def _is_marked(thing: object) -> bool:
+    return isinstance(thing, FunctionType) and hasattr(thing, "spinframe_impl")
+
+
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
+        # pluggy's careful look at every name of every module would take 15 ms.
+        if isinstance(plugin, ModuleType) and not _is_marked(vars(plugin).get(name)):
+            return None
+        return super().parse_hookimpl_opts(plugin, name)
+
+
 class Registry:
     """All plugins of a process."""
 
     def __init__(self) -> None:
-        self._manager = pluggy.PluginManager("spinframe")
+        self._manager = _Manager("spinframe")
         self._manager.add_hookspecs(hookspecs)
         self._built_in: Mapping[str, str] = {}
         self._origins: dict[str, str] = {}
@@ -156,9 +171,11 @@ class Registry:
             self._load_installed(blocked)
 
     def _load_installed(self, blocked: set[str]) -> None:
-        from importlib.metadata import entry_points
+        installed = []
+        if _may_have_entry_points():
+            from importlib.metadata import entry_points
 
-        installed = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name)
+            installed = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name)
         for entry in installed:
             if entry.name in blocked:
                 continue
@@ -169,6 +186,25 @@ class Registry:
                 warn(f"the plugin '{entry.name}' of {origin} did not load: {error}")
         for name in sorted(blocked - {"", *self._built_in, *(entry.name for entry in installed)}):
             warn(f"SPINFRAME_BLOCK names '{name}', but there is no such plugin")
+
+
+def _may_have_entry_points() -> bool:
+    """Look quickly, because importing `importlib.metadata` takes a tenth of a small job's time."""
+    for folder in sys.path:
+        try:
+            packages = [name for name in os.listdir(folder or ".") if name.endswith("-info")]
+        except NotADirectoryError:
+            return True
+        except OSError:
+            continue
+        for package in packages:
+            with (
+                suppress(OSError),
+                open(f"{folder or '.'}/{package}/entry_points.txt", "rb") as file,
+            ):
+                if f"[{ENTRY_POINT_GROUP}]".encode() in file.read():
+                    return True
+    return False
 
 
 registry = Registry()

@@ -72,7 +72,7 @@ def incommensurate_train(random, system, period):
 
 def phase_cycle(random, system, period):
     def block(phase):
-        rf = {channel: (5e4, phase) for channel in system.channels}
+        rf = dict.fromkeys(system.channels, (50000.0, phase))
         return [sf.pulse(period / 5, rf), sf.delay(4 * period / 5)] * 3
 
     return [[sf.reset(), block(0), block(phase), sf.acquire()] for phase in (0, 90, 180, 45.5)]

@@ -64,6 +64,8 @@ def main() -> NoReturn:
         sys.stdout.flush()
         # A worker may be deep in a kernel; nothing that it could finish is wanted.
         os._exit(INTERRUPTED)
+    # Spares the interpreter its last search for cycles among all modules.
+    gc.freeze()
     sys.exit(status)
 
 

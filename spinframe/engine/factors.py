@@ -9,7 +9,7 @@ from spinframe.engine.hamiltonian import PROFILE_ROW, UNIT_ROW, Z_ROW
 from spinframe.engine.rotation import as_real_series, crystal_components, lab_tensor, wigner
 from spinframe.engine.setup import Setup
 from spinframe.engine.terms import Entry, sample_coefficient
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, distinct
 from spinframe.model.terms import LabTensor, Tensor
 
 # A sequence may sweep the rotor angle, so only the latest few are kept.
@@ -30,7 +30,7 @@ class MemberBatch:
     def probe(cls, setup: Setup) -> "MemberBatch":
         """Return a few members from all over the ensemble, from which to estimate costs."""
         spread = np.arange(_PROBES) * 0.6180339887 % 1 * setup.ensemble.size
-        return cls(setup, np.unique(spread.astype(int)))
+        return cls(setup, distinct(spread.astype(int)))
 
     @cached_property
     def batch(self) -> Batch:

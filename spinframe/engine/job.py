@@ -25,7 +25,7 @@ from spinframe.engine.sectors import States
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.timeline import Timeline
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, distinct
 
 _BYTES_PER_CHUNK = 48 * 2**20
 _BYTES_FOR_ALL_WORKERS = 4 * 2**30
@@ -240,7 +240,7 @@ def _gcompute_jobs(setup: Setup, recordings: list[Recording], shortcuts: Shortcu
     for pattern, all_units in groups:
         for is_diagonal, units in _by_diagonality(setup, all_units):
             parts = []
-            for index in np.unique(pattern):
+            for index in distinct(pattern):
                 offsets = np.flatnonzero(pattern == index)
                 timeline = recordings[index].timeline
                 is_share = len(offsets) < gammas
@@ -258,7 +258,7 @@ def _by_diagonality(setup: Setup, members: Members) -> Iterator[tuple[bool, Memb
         return
     numbers = as_array(members)
     is_diagonal = flags[setup.ensemble.batch(numbers).row]
-    for flag in np.unique(is_diagonal):
+    for flag in distinct(is_diagonal):
         yield bool(flag), numbers[is_diagonal == flag]
 
 

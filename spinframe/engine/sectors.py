@@ -10,7 +10,7 @@ import numpy as np
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.partition import Partition
 from spinframe.contracts.propagator import Evolution, MatrixEvolution
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, distinct
 
 
 class Side(NamedTuple):
@@ -37,14 +37,14 @@ class Sectors:
 
     def __init__(self, partition: Partition, rows: Array, columns: Array) -> None:
         size = partition.dimension
-        keys = np.unique(partition.labels[rows] * size + partition.labels[columns])
+        keys = distinct(partition.labels[rows] * size + partition.labels[columns])
         rows, columns = np.divmod(keys, size)
         self.partition = partition.only(np.isin(partition.labels, [rows, columns]))
         self.is_whole = self.partition.is_whole
         shapes = self.partition.stack_of[rows] * size + self.partition.stack_of[columns]
         self.tiles = [
             Tile(self._side(rows[shapes == shape]), self._side(columns[shapes == shape]))
-            for shape in np.unique(shapes)
+            for shape in distinct(shapes)
         ]
 
     @classmethod

@@ -78,3 +78,8 @@ def _hashable(value: object) -> object:
     if isinstance(value, list | tuple):
         return tuple(_hashable(item) for item in value)
     return value
+
+
+def distinct(values: Array) -> Array:
+    """Return the distinct values in order. Plain `np.unique` takes 20 ms to import `np.ma`."""
+    return np.unique(values, return_counts=True)[0]

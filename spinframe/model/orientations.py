@@ -59,7 +59,7 @@ def is_generated(name: str) -> bool:
 
 
 def orientations(name: str) -> Orientations:
-    """Return a set by its name, such as "zcw232" or "rep168". Any size of these two will do."""
+    """Return a set by its name, such as "zcw232", "rep168" or "hemi500", in any size."""
     provided = registry.provided("orientation_sets")
     if is_built_in(name):
         return provided[name]()

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from spinframe.engine.periodic.unitary import diagonalise_unitary
 
 import spinframe as sf
 from spinframe.backends.numpy import series
 from spinframe.backends.numpy.array import ArrayKernels
 from spinframe.backends.numpy.compiled import CompiledKernels
 from spinframe.contracts.operators import Drive, SparseMatrix
+from spinframe.engine.periodic.unitary import diagonalise_unitary
 
 
 def random_steps(dimension, form, angle, members=11, count=3):
@@ -31,7 +31,7 @@ def random_steps(dimension, form, angle, members=11, count=3):
     return sf.Steps(
         durations=random.uniform(0.5, 1, count) * angle / np.sqrt(dimension) / 4,
         operators=sf.OperatorSet(
-            dimension, rest, (Drive((1,), SparseMatrix.from_dense(raising), m),)
+            dimension, rest, (Drive((1,), SparseMatrix.from_dense(raising), m, 2, (1,)),)
         ),
         times=random.uniform(-1, 1, (count, 2)),
         members=random.uniform(-1, 1, (3, members)),
@@ -74,6 +74,59 @@ def test_products_of_stacks_equal_matmul(dimension):
     for a, b in [(left, right), (left[:1], right[0]), (left.mT, right[:, :1])]:
         np.testing.assert_allclose(kernels.multiply(a, b), a @ b, atol=1e-13)
         np.testing.assert_allclose(kernels.sandwich(a, b), a @ b @ a.conj().mT, atol=1e-12)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("dimension", [2, 3, 8, 17])
+def test_eigenvectors_rebuild_their_matrices(dimension, is_complex):
+    parts = np.random.default_rng(dimension).normal(size=(2, 19, dimension, dimension))
+    matrices = parts[0] + 1j * parts[1] if is_complex else parts[0]
+    matrices = matrices + matrices.conj().mT
+    matrices[0], matrices[1] = 0, np.eye(dimension) + 1e-14 * matrices[1]
+    values, vectors = CompiledKernels().diagonalise(matrices)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(matrices), atol=1e-13)
+    np.testing.assert_allclose(vectors * values[:, None] @ vectors.conj().mT, matrices, atol=1e-13)
+
+
+def test_phasors_equal_exp():
+    angles = np.random.default_rng(0).normal(size=1001) * np.geomspace(1e-9, 1e7, 1001)
+    np.testing.assert_allclose(CompiledKernels().phasors(angles), np.exp(1j * angles), atol=3e-15)
+
+
+@pytest.mark.parametrize(("lines", "count"), [(5, 1), (700, 37), (30_000, 1000)])
+def test_lines_add_up_to_their_signal(lines, count):
+    random = np.random.default_rng(lines)
+    phases, amplitudes = random.uniform(-9, 9, lines), random.normal(size=(2, lines)) + 0.5j
+    some = np.unique(random.integers(0, count, 20))
+    expected = amplitudes @ np.exp(1j * np.outer(phases, some))
+    for kernels in (ArrayKernels(), CompiledKernels()):
+        signal = kernels.sum_lines(phases, amplitudes, count)
+        np.testing.assert_allclose(signal[:, some], expected, atol=1e-12 * lines)
+
+
+def test_tents_hold_what_points_all_over_their_triangles_give():
+    random = np.random.default_rng(0)
+    positions, triangles = np.array([[-3.3, 9.1, 2.5, 2.5]]), np.array([[0, 1, 2], [2, 3, 2]])
+    amplitudes, shifts = random.normal(size=(1, 4, 1, 2)) + 0j, np.array([0, 20.25])
+    expected = np.zeros(16)
+    for corners in triangles:
+        inside = random.dirichlet(np.ones(3), 400_000) @ positions[0, corners]
+        for shift, weight in zip(shifts, amplitudes[0, corners, 0].real.sum(axis=0), strict=True):
+            bins = np.floor(inside + shift).astype(int) % 16
+            expected += weight * np.bincount(bins, minlength=16) / len(bins)
+    arguments = positions, amplitudes, shifts, triangles, np.ones((1, 2, 3)), 16
+    plain = ArrayKernels().sum_tents(*arguments)
+    np.testing.assert_allclose(plain[0], expected, atol=5e-3)
+    np.testing.assert_allclose(CompiledKernels().sum_tents(*arguments), plain, atol=1e-14)
+
+
+@pytest.mark.parametrize("form", ["real", "turned", "complex"])
+def test_steps_on_vectors_equal_expm(form):
+    steps = random_steps(70, form, 2.0, members=2)
+    vectors = np.random.default_rng(0).normal(size=(1, 70, 3)) + 0.3j
+    for kernels in (ArrayKernels(), CompiledKernels()):
+        moved = kernels.evolve_vectors(steps, vectors)
+        np.testing.assert_allclose(moved, by_expm(steps) @ vectors, atol=1e-12)
 
 
 def in_a_new_process(cases, setup="", **variables):
@@ -128,7 +181,7 @@ def test_the_way_that_other_systems_load_kernels(tmp_path):
 def test_unitary_matrices_with_equal_eigenvalues_get_orthonormal_vectors(angles):
     basis = expm(1j * random_steps(4, "complex", 1).matrices()[0])
     matrices = (basis * np.exp(-1j * np.array(angles))) @ basis.conj().mT
-    found, vectors = diagonalise_unitary(matrices, np)
+    found, vectors = diagonalise_unitary(matrices, ArrayKernels())
     rebuilt = (vectors * np.exp(-1j * found)[:, None]) @ vectors.conj().mT
     np.testing.assert_allclose(rebuilt, matrices, atol=1e-12)
 

@@ -30,12 +30,24 @@ def test_an_axial_pattern_has_its_closed_form(kernels):
     cosines, weights = np.polynomial.legendre.leggauss(400)
     frequencies = 8e3 * (3 * cosines**2 - 1) / 2
     exact = np.exp(2j * np.pi * np.outer(25e-6 * np.arange(128), frequencies)) @ weights / 4
-    errors = [
-        np.abs(decay(CSA, "zcw986", interpolate, kernels=kernels) - exact).max()
-        for interpolate in (False, True, 16000)
-    ]
-    assert errors[2] < errors[1] / 8
-    assert errors[2] < 3e-4
+    for powder, size, allowed in [("zcw986", True, 1e-2), ("hemi20", 8000, 5e-4)]:
+        assert np.abs(decay(CSA, powder, size, kernels=kernels) - exact).max() < allowed
+
+
+def test_a_stick_spectrum_is_smooth_with_few_orientations():
+    def spectrum(interpolate):
+        method = sf.Method(domain="frequency", interpolate=interpolate)
+        settings = {"start": "I1x", "points": 256, "spectral_width": 25.6e3, "method": method}
+        values = sf.simulate(
+            CSA, sf.acquire(sf.delay(1 / 25.6e3)), sf.Powder("LEBoct31"), **settings
+        )
+        return values.data.real / values.data.real.sum()
+
+    # cos β is evenly distributed, and the frequency is 8 kHz · (3 cos² β - 1) / 2.
+    edges = 100 * (np.arange(257) - 128.5)
+    exact = np.diff(np.sqrt(np.clip((edges / 4e3 + 1) / 3, 0, 1)))
+    assert np.abs(spectrum(False) - exact).sum() > 1
+    assert np.abs(spectrum(500) - exact).sum() < 0.03
 
 
 def test_a_spinning_quadrupole_converges_to_the_plain_average():

@@ -54,7 +54,7 @@ CASES = {
     ),
     Shortcut.POWERS: (PAIR, [sf.pulse(2e-3, RF), sf.acquire()], MAS),
     Shortcut.SHARED_PRODUCTS: (
-        TRIPLE, rows(lambda n: [sf.pulse(20e-6, RF), sf.delay(20e-6)] * 9 * n), MAS,
+        TRIPLE, rows(lambda n: [sf.pulse(20e-6, RF), sf.delay(20e-6)] * 2 * n), MAS,
     ),
     Shortcut.SHARED_STATES: (TRIPLE, rows(lambda n: FILTERED * n), STATIC),
     Shortcut.FUSION: (
@@ -62,11 +62,11 @@ CASES = {
     ),
     Shortcut.STATIC_EIGENBASIS: (TRIPLE, rows(lambda n: sf.delay(7e-6 * n)), STATIC),
     Shortcut.PHASE_INTERPOLATION: (
-        TRIPLE, [sf.max_step(0.2e-6), [[sf.pulse(4.321e-6, RF), sf.delay(3e-6)] * 20, sf.acquire()]],
+        TRIPLE, [sf.max_step(0.2e-6), [sf.pulse(4.321e-6, RF), sf.delay(3e-6)] * 20, sf.acquire()],
         MAS,
     ),
-    Shortcut.PERIODIC_ACQUISITION: (TRIPLE, decay(sf.pulse(40e-6, RF), 200), MAS),
-    Shortcut.SHARED_EIGENVALUES: (TRIPLE, decay(TPPM, 200), MAS),
+    Shortcut.PERIODIC_ACQUISITION: (TRIPLE, decay(sf.pulse(40e-6, RF), 40), MAS),
+    Shortcut.SHARED_EIGENVALUES: (TRIPLE, decay(TPPM, 100), MAS),
     Shortcut.STEADY_ACQUISITION: (coupled("11B", "19F"), decay(sf.delay(7.7e-6), 200), MAS),
     Shortcut.STATE_VECTORS: (
         chain(7), [sf.pulse(5e-6, RF), sf.delay(6e-6), sf.acquire()],

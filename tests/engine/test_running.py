@@ -22,7 +22,7 @@ def ramp(powder):
 @pytest.mark.parametrize("kernels", ["array", "compiled"])
 def test_the_workers_do_not_change_a_bit(kernels):
     reports = []
-    experiment = ramp("zcw986" if kernels == "compiled" else "zcw88")
+    experiment = ramp("zcw986" if kernels == "compiled" else "zcw376")
     one = sf.simulate(experiment, kernels=kernels, workers=1, progress=lambda *a: reports.append(a))
     assert len(reports) > 2
     assert reports[-1] == (5 * len(experiment.sample.orientations),) * 2

@@ -20,7 +20,7 @@ def simulate(sequence, **settings):
     ("attempt", "message"),
     [
         (lambda: sf.SpinSystem(["C13"]), "did you mean '13C'"),
-        (lambda: sf.SpinSystem(["1H"] * 40), "1099511627776 states"),
+        (lambda: sf.SpinSystem(["1H"] * 40).matrix("I1z"), "1099511627776 states"),
         (lambda: sf.SpinSystem(["1H"], proton_frequency=400), "400 MHz is 400e6"),
         (lambda: sf.SpinSystem(["1H"], [sf.shift(2, 5)]), "no spin 2"),
         (lambda: sf.SpinSystem("1H 1H", [sf.dipole(1, 2, -5), sf.dipole_ave(2, 1, -5)]), "already"),

@@ -168,9 +168,11 @@ def test_an_absent_crystal_file_of_a_known_kind_is_generated(run_script):
     assert printed == ["4180"]
 
 
-def test_an_interpolation_word_warns(run_script):
-    with pytest.warns(sf.SpinframeWarning, match="plain average"):
-        run_script(script(par="method ASGinterpolation\ncrystal_file zcw20 zcw33"))
+@pytest.mark.parametrize(("sets", "size"), [("zcw20", True), ("zcw20 zcw232", 232)])
+def test_an_interpolation_word_takes_the_size_of_the_target(tmp_path, sets, size):
+    path = tmp_path / "input.in"
+    path.write_text(script(par=f"method ASGinterpolation\ncrystal_file {sets}"))
+    assert sf.load(path).method.interpolate == size
 
 
 def test_verbose_reports_every_part(run_script):

@@ -73,7 +73,7 @@ class ArrayKernels(sf.Kernels):
 
 def rest_changes(steps: sf.Steps) -> sf.Array:
     """Tell for each step whether its length or its Hamiltonian without rf is not the last one's."""
-    table = np.column_stack([steps.durations, steps.times[:, np.unique(steps.time_of)]])
+    table = np.column_stack([steps.durations, steps.times[:, sorted(set(steps.time_of.tolist()))]])
     return np.concatenate([[True], np.any(table[1:] != table[:-1], axis=1)])
 
 

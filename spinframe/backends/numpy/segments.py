@@ -31,7 +31,7 @@ def in_segments(steps: sf.Steps, lanes: int) -> tuple[sf.Steps, sf.Steps] | None
 
 
 def _timing(steps: sf.Steps, count: int) -> tuple[dict[str, Any], dict[str, Any]] | None:
-    used = steps.times[:, np.unique(steps.time_of)]
+    used = steps.times[:, sorted(set(steps.time_of.tolist()))]
     if steps.later_times or np.ptp(used, axis=0).any() or np.ptp(steps.durations):
         return None
     length = len(steps) // count

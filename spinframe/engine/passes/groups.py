@@ -8,6 +8,7 @@ from spinframe.contracts.partition import Partition
 from spinframe.engine.setup import Setup
 from spinframe.engine.space import Space
 from spinframe.errors import InputError
+from spinframe.model.arrays import distinct
 from spinframe.model.experiment import Experiment
 from spinframe.model.system import SpinSystem
 
@@ -49,4 +50,4 @@ def _groups(experiment: Experiment) -> list[list[int]]:
 def _joined(links: list[tuple[int, ...]], count: int) -> list[list[int]]:
     pairs = [(link[0] - 1, other - 1) for link in links for other in link[1:]]
     labels = Partition.connecting(count, *np.array(pairs, dtype=int).reshape(-1, 2).T).labels
-    return [(np.flatnonzero(labels == label) + 1).tolist() for label in np.unique(labels)]
+    return [(np.flatnonzero(labels == label) + 1).tolist() for label in distinct(labels)]

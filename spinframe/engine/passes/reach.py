@@ -12,7 +12,7 @@ from spinframe.engine.program import Command, Steady
 from spinframe.engine.sectors import Sectors
 from spinframe.engine.setup import Setup
 from spinframe.engine.stretches import layout_of
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, distinct
 
 
 def reached_sectors(commands: list[Command], graph: Graph, setup: Setup) -> Sectors:
@@ -34,7 +34,8 @@ def reached_sectors(commands: list[Command], graph: Graph, setup: Setup) -> Sect
     partition = mixed_states(commands, graph, setup)
     if partition.is_whole:
         return Sectors.whole(partition.dimension)
-    both = np.intersect1d(_blocks(sources.values(), partition), _blocks(sinks.values(), partition))
+    started, detected = (_blocks(each.values(), partition) for each in (sources, sinks))
+    both = np.intersect1d(started, detected, assume_unique=True)
     # A signal of zeros still needs something to be computed on.
     return Sectors(partition, *np.divmod(both if len(both) else [0], partition.dimension))
 
@@ -66,4 +67,4 @@ def _blocks(matrices: Iterable[Array], partition: Partition) -> Array:
     found = [np.zeros(0, dtype=int)]
     for rows, columns in map(np.nonzero, matrices):
         found.append(partition.labels[rows] * partition.dimension + partition.labels[columns])
-    return np.unique(np.concatenate(found))
+    return distinct(np.concatenate(found))

@@ -14,8 +14,9 @@ from spinframe.engine.mesh import Mesh
 from spinframe.engine.periodic.lines import Lines, harmonics, orders
 from spinframe.model.arrays import Array
 
-# A signal in time comes from a spectrum with this many bins to a point.
-_OVERSAMPLING = 8
+# A signal in time comes from a spectrum with this many bins to a point. The bins then move the
+# last point of the sharpest pattern by half a per cent of its own size.
+_OVERSAMPLING = 32
 # Sidebands this much weaker than the strongest add far less than the interpolation's own error.
 _WEAKEST = 1e-7
 
@@ -41,7 +42,7 @@ class Tents:
         blocks, elements = xp.nonzero(is_strong.any(axis=0))
         self._orders = xp.asarray(orders(lines.intervals))[kept]
         # Indexed [line, corner], and [line, corner, signal, order].
-        self._turns = turns[blocks, :, elements]
+        self._turns = _without_bias(turns[blocks, :, elements], mesh)
         self._amplitudes = amplitudes[:, kept][:, :, blocks, :, elements].transpose(0, 3, 1, 2)
         corners = mesh.triangles + size * np.arange(len(patches))[:, None, None]
         self._corners = xp.asarray(corners.reshape(-1, 3))
@@ -82,3 +83,10 @@ class Tents:
             xp.broadcast_to(shares, (len(self._turns), *self._corners.shape)),
             count,
         )
+
+
+def _without_bias(turns: Array, mesh: Mesh) -> Array:
+    """Move the corners so that each flat triangle has the mean frequency of the curved one."""
+    by_patch = turns.reshape(-1, mesh.patch_size)
+    before, middle, after = (by_patch[:, mesh.stencils[..., n]] for n in range(3))
+    return turns - (before + after - 2 * middle).sum(axis=1).reshape(turns.shape) / 24

@@ -25,6 +25,7 @@ def spinframe_orientation_sets() -> dict[str, Callable[..., sf.Orientations]]:
         "zcwN": _zcw,
         **{f"rep{size}": partial(_repulsion, size) for size in TABULATED_SIZES},
         "repN": _repulsion,
+        "hemiN": _hemisphere,
         **{f"bcr{size}": partial(_beta_scan, size) for size in _SCAN_SIZES},
         "repoct41": lambda: _from_rows(repoct41()),
         "LEBoct31": lambda: _from_rows(leboct31()),
@@ -34,6 +35,14 @@ def spinframe_orientation_sets() -> dict[str, Callable[..., sf.Orientations]]:
 @lru_cache(maxsize=8)
 def _repulsion(size: int) -> sf.Orientations:
     return _from_rows(repulsion(size))
+
+
+@lru_cache(maxsize=8)
+def _hemisphere(size: int) -> sf.Orientations:
+    """Return a spiral with the golden angle between its points, each with the same area."""
+    numbers = np.arange(size)
+    beta = np.degrees(np.arccos(1 - (numbers + 0.5) / size))
+    return sf.Orientations(np.column_stack([180 * (3 - 5**0.5) * numbers % 360, beta]))
 
 
 def _beta_scan(size: int) -> sf.Orientations:

@@ -68,9 +68,6 @@ class _Emitter:
         """Return the product of two Hermitian matrices that commute, added to `start`."""
         return self.hermitian(self.product(left, right, self.half, start or {}))
 
-    def scaled(self, matrix: Matrix, factor: Any) -> Matrix:
-        return self.hermitian({cell: self.builder.fmul(factor, matrix[cell]) for cell in self.half})
-
     def polynomial(self, powers: list[Matrix], weights: Iterable[float], constant: float) -> Matrix:
         vectors = [VECTOR([float(weight)] * VECTOR.count) for weight in weights]
         unit = VECTOR([constant] * VECTOR.count) if constant else None
@@ -139,16 +136,28 @@ class _Emitter:
             with builder.if_then(builder.fcmp_ordered("<=", norm, _DOUBLE(REACH[count] ** 8))):
                 self.store(out, self.exponential(x, square, fourth, count))
                 builder.branch(done)
-        scale, count = _DOUBLE(1.0), _INTEGER(0)
-        for halving in range(MOST_HALVINGS + 1):
-            is_beyond = builder.fcmp_unordered(">", norm, _DOUBLE((REACH[-1] * 2**halving) ** 8))
-            scale = builder.select(is_beyond, _DOUBLE(0.5 ** (halving + 1)), scale)
-            count = builder.add(count, builder.zext(is_beyond, _INTEGER))
-        builder.store(count, halvings)
-        first = emit_splat(builder, scale)
-        second = builder.fmul(first, first)
-        x, square = self.scaled(x, first), self.scaled(square, second)
-        fourth = self.scaled(fourth, builder.fmul(second, second))
+        powers = [
+            {cell: cgutils.alloca_once_value(builder, power[cell]) for cell in self.half}
+            for power in (x, square, fourth)
+        ]
+        # As a branch, the rare halving keeps the series from waiting for the norm.
+        with builder.if_then(builder.fcmp_unordered(">", norm, _DOUBLE(REACH[-1] ** 8))):
+            scale, count = _DOUBLE(1.0), _INTEGER(0)
+            for halving in range(MOST_HALVINGS + 1):
+                limit = _DOUBLE((REACH[-1] * 2**halving) ** 8)
+                is_beyond = builder.fcmp_unordered(">", norm, limit)
+                scale = builder.select(is_beyond, _DOUBLE(0.5 ** (halving + 1)), scale)
+                count = builder.add(count, builder.zext(is_beyond, _INTEGER))
+            builder.store(count, halvings)
+            factor = emit_splat(builder, scale)
+            for power in powers:
+                for place in power.values():
+                    builder.store(builder.fmul(factor, builder.load(place)), place)
+                factor = builder.fmul(factor, factor)
+        x, square, fourth = (
+            self.hermitian({cell: builder.load(place) for cell, place in power.items()})
+            for power in powers
+        )
         self.store(out, self.exponential(x, square, fourth, MOST_POWERS))
         builder.branch(done)
         builder.position_at_end(done)
