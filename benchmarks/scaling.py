@@ -49,6 +49,7 @@ par {
     start_operator  I1z
     detect_operator I2z
     method          METHOD
+    conjugate_fid   false
     sw              20000
     np              POINTS
 }

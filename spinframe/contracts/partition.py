@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinframe.model.arrays import Array
+
+if TYPE_CHECKING:
+    from spinframe.contracts.backend import Kernels
 
 
 class Partition:
@@ -83,6 +86,21 @@ class Partition:
             result[target][groups[:, None, None], :, places[:, :, None], places[:, None, :]] = (
                 blocks[source][chosen].transpose(0, 2, 3, 1)
             )
+        return result
+
+    def times(
+        self, blocks: Sequence[Array], wider: Partition, others: Sequence[Array], kernels: Kernels
+    ) -> list[Array]:
+        """Return a matrix of this shape times `others`, whose rows have the shape of `wider`."""
+        members = max(blocks[0].shape[1], others[0].shape[1])
+        result = [
+            kernels.xp.zeros((len(other), members, *other.shape[2:]), dtype=complex)
+            for other in others
+        ]
+        for source, chosen, target, groups, places in _moves(self, wider):
+            rows = groups[:, None], slice(None), places
+            product = kernels.multiply(blocks[source][chosen], others[target][rows].swapaxes(1, 2))
+            result[target][rows] = product.swapaxes(1, 2)
         return result
 
 

@@ -12,6 +12,9 @@ from spinframe.contracts.steps import Steps
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
 
+# From this size on, a product by smaller blocks is faster than one that is mostly of zeros.
+_WORTH_GATHERING = 48
+
 
 class Evolution(ABC):
     """What some time does to each member of a batch. It is never changed in place."""
@@ -89,15 +92,28 @@ class MatrixEvolution(Evolution):
             if first.is_diagonal:
                 return later.scaled(columns=self.diagonal())
             return self.scaled(rows=later.diagonal())
-        both = first.joined(second)
+        both, kernels = first.joined(second), self.kernels
+        if first is not second and both.stacks[-1].shape[1] >= _WORTH_GATHERING:
+            if both is first:
+                return self._with(second.times(later.blocks, both, self.blocks, kernels))
+            if both is second:
+                mine, theirs = _transposed(self.blocks), _transposed(later.blocks)
+                return later._with(_transposed(first.times(mine, both, theirs, kernels)))
         pairs = zip(later.blocks_on(both), self.blocks_on(both), strict=True)
-        return self.of_blocks([self.kernels.multiply(*pair) for pair in pairs], both, self.kernels)
+        return self.of_blocks([kernels.multiply(*pair) for pair in pairs], both, kernels)
 
     def apply(self, states: Array) -> Array:
         if self.partition.is_diagonal:
             turns = self.diagonal().T
             return states * (turns[:, :, None] * turns.conj()[:, None, :])
         return self.kernels.sandwich(self.matrix(), states)
+
+    def times(self, vectors: Array) -> Array:
+        """Return U times some vectors, which are indexed [member, state, any]."""
+        if self.partition.is_whole:
+            return self.kernels.multiply(self.matrix(), vectors)
+        whole = Partition.whole(self.partition.dimension)
+        return self.partition.times(self.blocks, whole, [vectors[None]], self.kernels)[0][0]
 
     def take(self, members: Array) -> Self:
         if self.blocks[0].shape[1] == 1:
@@ -134,6 +150,10 @@ class MatrixEvolution(Evolution):
 
     def _with(self, blocks: Sequence[Array]) -> Self:
         return self.of_blocks(blocks, self.partition, self.kernels)
+
+
+def _transposed(blocks: Sequence[Array]) -> list[Array]:
+    return [block.swapaxes(2, 3) for block in blocks]
 
 
 class Propagator(ABC):

@@ -186,9 +186,13 @@ class VectorMachine(Machine):
                 rows, columns = _turns(self.setup, turn, self.kernels) if turn else (1, np.ones(1))
                 matrix = rows * self.kernels.xp.asarray(matrix) * columns.T
                 self._vectors = self._vectors.after_matrix(matrix)
+            case Push():
+                self._vectors = self._vectors.after(self.results[operation.inputs[0]])
             case Sample() as sample if self._receiver:
                 traces = self._vectors.traces(sample.detect, self.weights, self.kernels)
                 self._receiver.values[:, 0, sample.point] += sample.factor * traces
+            case Leaf() | Move():
+                super().run(operation, place)
 
 
 def _turns(setup: Setup, turn: Turn, kernels: Kernels) -> tuple[Array, Array]:

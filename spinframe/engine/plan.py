@@ -99,7 +99,7 @@ class Plan:
         """About the most memory that one member needs."""
         setup, sectors = self._setup, self.workspace.sectors
         if self.workspace.vectors is not None:
-            return 16 * 5 * self.workspace.vectors.vectors.size
+            return int(16 * (5 * self.workspace.vectors.vectors.size + self._most_held))
         rows = 48 * setup.hamiltonian.row_count
         if all(isinstance(action, Sidebands | Cycle) for action, _ in self.tape):
             return 256 + rows // self.gamma_count
@@ -217,6 +217,8 @@ class Plan:
 
     def _elements_held(self, action: Action) -> float:
         sectors, signals = self.workspace.sectors, self._setup.experiment.signal_count
+        if self.workspace.vectors is not None and isinstance(action, Leaf):
+            return costs.elements(self.workspace.layout_of(action.kind).operators.partition)
         if isinstance(action, Keep):
             return signals * sectors.element_count
         if isinstance(action, Diagonalise) and action.sectors:

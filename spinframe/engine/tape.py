@@ -58,9 +58,9 @@ class Diagonalise:
 
 @dataclass(frozen=True, eq=False)
 class Push:
-    """A leaf or a fixed matrix acts on the vectors that make up ρ."""
+    """A leaf, a fixed matrix, or else the input acts on the vectors that make up ρ."""
 
-    node: Node | None
+    node: Node | None = None
     turn: Turn = ()
 
 

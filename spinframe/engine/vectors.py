@@ -8,6 +8,7 @@ import numpy as np
 
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.partition import Partition
+from spinframe.contracts.propagator import MatrixEvolution
 from spinframe.contracts.steps import Steps
 from spinframe.model.arrays import Array
 
@@ -55,6 +56,10 @@ class StateVectors:
     def after_steps(self, steps: Steps, kernels: Kernels) -> StateVectors:
         """Return it after the exponential of each step."""
         return replace(self, vectors=kernels.evolve_vectors(steps, self.vectors))
+
+    def after(self, evolution: MatrixEvolution) -> StateVectors:
+        """Return it after a unitary evolution."""
+        return replace(self, vectors=evolution.times(self.vectors))
 
     def after_matrix(self, matrix: Array) -> StateVectors:
         """Return it after a unitary matrix."""

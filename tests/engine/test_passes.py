@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from random_experiments import random_system
+from reference import plain_signal
 
 import spinframe as sf
 from spinframe.engine.reuse import Prepared
@@ -97,6 +98,29 @@ def test_a_pass_finds_its_structure_and_keeps_the_signal(shortcut):
     for kernels in ("array", "compiled"):
         planned = compute(experiment, kernels=kernels).signal.data
         np.testing.assert_allclose(planned, plain, atol=1e-10 * np.abs(plain).max(), rtol=0)
+
+
+@pytest.mark.parametrize("nuclei", [["1H"] * 6, ["13C", *["1H"] * 6]])
+def test_large_blocks_and_vectors_meet_smaller_blocks(nuclei):
+    """Delays keep F_z, so their blocks lie within those of the pulses."""
+    pulses = [sf.pulse(2e-6, {"1H": (6e4 + 1e3 * n, 50 * n)}) for n in range(3)]
+    turn = sf.ideal_pulse(1e-6, {"1H": (9e4, 33)})
+    sequence = [[sf.delay(19e-6), each, sf.delay(19e-6), turn, sf.acquire()] for each in pulses]
+    sample = sf.Powder(sf.Orientations([(10, 50, 0)]), spin_rate=25e3, gamma_angles=2)
+    experiment = sf.Experiment(
+        coupled(*nuclei),
+        [sf.max_step(5e-6), sequence],
+        sample,
+        start="I2x",
+        detect="I3p",
+        conjugate=False,
+    )
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
+    expected = plain_signal(experiment)
+    np.testing.assert_allclose(plain, expected, atol=1e-11, rtol=0)
+    for shortcuts in (ALL_SHORTCUTS, ~Shortcut.STATE_VECTORS):
+        planned = compute(experiment, shortcuts, kernels="compiled").signal.data
+        np.testing.assert_allclose(planned, expected, atol=1e-11, rtol=0)
 
 
 def test_many_uncoupled_sites_are_the_sum_of_each():

@@ -15,7 +15,7 @@ from spinframe.backends.numpy.kernels.matrices import (
     sum_of_squares,
 )
 from spinframe.backends.numpy.kernels.tiles import ADDS, GENERAL, HERMITIAN, SYMMETRIC, product
-from spinframe.backends.numpy.kernels.vectors import load, multiply_add, splat, store
+from spinframe.backends.numpy.kernels.vectors import load, multiply, multiply_add, splat, store
 from spinframe.backends.numpy.series import (
     COEFFICIENTS,
     FEWEST_POWERS,
@@ -30,29 +30,36 @@ _REACH = REACH**8
 
 @part
 def _combine(
-    memory: Doubles, apart: int, length: int, count: int, scale: float, cosine: int
+    memory: Doubles, size: int, planes: int, count: int, scale: float, cosine: int
 ) -> None:
     """Write the low and high halves of the series for the cosine, and for minus the sine over X."""
+    apart = 2 * size * (size + 1)
     weights = 12 * apart
     factor = 1.0
+    # Powers that are not needed get the weight 0, so that the loops below have a fixed length.
+    for place in range(4 * MOST_POWERS):
+        store(memory, weights + place, splat(0.0))
     for power in range(2 * count):
         factor *= scale * scale
-        store(memory, weights + 2 * power, splat(factor * COEFFICIENTS[count, 0, power + 1]))
-        sine = -scale * factor * COEFFICIENTS[count, 1, power + 1]
-        store(memory, weights + 2 * power + 1, splat(sine))
-    high = weights + 2 * count
-    for place in range(length):
-        first = second = third = fourth = splat(0.0)
-        for power in range(count):
-            value = load(memory, (power + 1) * apart + place)
-            first = multiply_add(load(memory, weights + 2 * power), value, first)
-            second = multiply_add(load(memory, high + 2 * power), value, second)
-            third = multiply_add(load(memory, weights + 2 * power + 1), value, third)
-            fourth = multiply_add(load(memory, high + 2 * power + 1), value, fourth)
-        store(memory, cosine + place, first)
-        store(memory, 5 * apart + place, second)
-        store(memory, 6 * apart + place, third)
-        store(memory, 7 * apart + place, fourth)
+        place = weights + (4 * power if power < count else 4 * (power - count) + 1)
+        store(memory, place, splat(factor * COEFFICIENTS[count, 0, power + 1]))
+        store(memory, place + 2, splat(-scale * factor * COEFFICIENTS[count, 1, power + 1]))
+    for line in range(planes * size):
+        row = line if line < size else line - size
+        sign = splat(1.0 if line < size else -1.0)
+        place = mirror = line * (size + 1) + row
+        for _ in range(size - row):
+            y, y2 = load(memory, apart + place), load(memory, 2 * apart + place)
+            y3, y4 = load(memory, 3 * apart + place), load(memory, 4 * apart + place)
+            for half in range(4):
+                value = multiply(load(memory, weights + half), y)
+                value = multiply_add(load(memory, weights + 4 + half), y2, value)
+                value = multiply_add(load(memory, weights + 8 + half), y3, value)
+                value = multiply_add(load(memory, weights + 12 + half), y4, value)
+                target = (4 + half) * apart if half else cosine
+                store(memory, target + mirror, multiply(sign, value))
+                store(memory, target + place, value)
+            place, mirror = place + 1, mirror + size + 1
 
 
 @part
@@ -74,7 +81,7 @@ def exponential(memory: Doubles, size: int, planes: int, step: int, spare: int) 
         product(memory, count * apart, apart, (count + 1) * apart, size, planes, HERMITIAN)
         count += 1
 
-    _combine(memory, apart, planes * plane, count, scale, step)
+    _combine(memory, size, planes, count, scale, step)
     add_to_diagonal(memory, step, size, 1.0)
     add_to_diagonal(memory, sinc, size, -scale)
     product(memory, count * apart, cosine_high, step, size, planes, HERMITIAN | ADDS)
