@@ -4,7 +4,8 @@ What this module exports is the public API, for scripts and for plugins alike. T
 distortions and functions of all plugins are attributes too, such as `spinframe.dipole`.
 """
 
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from spinframe import plugins as _plugins
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
@@ -19,24 +20,21 @@ from spinframe.control.objective import gradient
 from spinframe.control.optimise import Optimum, optimise
 from spinframe.control.variables import Limits
 from spinframe.engine.run import Run
-from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
+from spinframe.errors import hint_for as _hint_for
 from spinframe.files import Table, decode_text, read_table, write_file
-from spinframe.fitting.fit import fit
-from spinframe.fitting.result import Fit
-from spinframe.hookspecs import hookimpl
+from spinframe.hookspecs import HOOK_VERSION, hookimpl
 from spinframe.model import interactions as _interactions
 from spinframe.model.arrays import Array
 from spinframe.model.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.model.distortion import Distortion, Waveform
 from spinframe.model.experiment import Experiment, Method
 from spinframe.model.frames import Frame
-from spinframe.model.interactions import Context, InteractionType, Value, ppm
+from spinframe.model.interactions import Context, InteractionType, Value, ppm, register_interaction
 from spinframe.model.matrices import coherences
 from spinframe.model.operators import Operator
 from spinframe.model.orientations import Orientations, orientations
-from spinframe.model.plotting import plot
 from spinframe.model.sample import MAGIC_ANGLE, Distribution, Powder, Rotor, crystal
 from spinframe.model.sequence import (
     acquire,
@@ -84,9 +82,24 @@ from spinframe.registry import registry as _registry
 from spinframe.tcl.running import load, run_file
 from spinframe.version import __version__
 
-_registry.set_built_in(_plugins.BUILT_IN)
+if TYPE_CHECKING:
+    from spinframe.engine.scan import scan
+    from spinframe.fitting.fit import fit
+    from spinframe.fitting.result import Fit
+    from spinframe.model.plotting import plot
+
+# Few runs need these, so they are imported on first use.
+_LATE = {
+    "scan": "engine.scan",
+    "fit": "fitting.fit",
+    "Fit": "fitting.result",
+    "plot": "model.plotting",
+}
+
+_registry.set_built_in(_plugins.BUILT_IN, _plugins.CONTRIBUTED)
 
 __all__ = [
+    "HOOK_VERSION",
     "MAGIC_ANGLE",
     "NO_ROTATION",
     "Array",
@@ -172,6 +185,7 @@ __all__ = [
     "read_orientations",
     "read_signal",
     "read_table",
+    "register_interaction",
     "register_plugin",
     "replay",
     "reset",
@@ -197,13 +211,15 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _LATE:
+        return getattr(import_module(f"{__name__}.{_LATE[name]}"), name)
     if not name.startswith("_"):
         if name in _registry.provided("interactions"):
             return _interactions.constructor(name)
         for kind in ("distortions", "functions"):
             if name in _registry.provided(kind):
                 return _registry.provided(kind)[name]
-    raise AttributeError(f"module 'spinframe' has no attribute '{name}'")
+    raise AttributeError(f"module 'spinframe' has no attribute '{name}'{_hint_for(name)}")
 
 
 def __dir__() -> list[str]:

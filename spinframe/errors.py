@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 _MOST_NAMES_LISTED = 24
+# The registry notes here which words belong to plugins that are absent or in conflict.
+HINTS: dict[str, str] = {}
 
 
 class InputError(ValueError):
@@ -47,10 +49,17 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return by_lower_case[matches[0]] if matches else None
 
 
+def hint_for(word: str) -> str:
+    """Return the end of a message that says why a word is missing, if that is known."""
+    return f"; {HINTS[word]}" if word in HINTS else ""
+
+
 def unknown(kind: str, word: str, known: Iterable[str]) -> InputError:
     """Return the error for a word that is not among the known ones."""
     names = list(known)
     message = f"unknown {kind} '{word}'"
+    if hint := hint_for(word):
+        return InputError(message + hint)
     if guess := nearest(word, names):
         message += f"; did you mean '{guess}'?"
     elif not names:

@@ -1,9 +1,11 @@
 """Every hook of spinframe. Each docstring is the contract.
 
 All hooks work alike. They take no arguments and return a mapping from names to objects. The
-answers of all plugins are collected once, and a name given twice is an error, so the order of
-plugins never changes a result. A plugin should import heavy libraries only when its objects are
-used.
+answers of all plugins are collected once. A built-in plugin keeps its names, and a name that two
+others give goes to neither, so the order of plugins never changes a result. A plugin should import
+heavy libraries only when its objects are used.
+
+A plugin says which hooks it was written for with `HOOK_VERSION = 1` in its module.
 """
 
 from __future__ import annotations
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
     from spinframe.model.interactions import InteractionType, TermsFunction
     from spinframe.model.orientations import Orientations
     from spinframe.model.spins import Species
+
+# Rises only with a change that a plugin must know about. All earlier versions keep working.
+HOOK_VERSION = 1
 
 hookspec = pluggy.HookspecMarker("spinframe")
 hookimpl = pluggy.HookimplMarker("spinframe")

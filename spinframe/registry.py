@@ -1,15 +1,14 @@
-"""Loads plugins, finds what they provide by name, and refuses duplicates.
+"""Loads plugins, and finds what they provide by name.
 
-Plugins load on first use: the built-in ones, then those of the entry-point group `spinframe`.
+Plugins load on first use: the built-in ones, then those of the entry-point group `spinframe`. An
+installed plugin with a fault is reported and left out; one that the user registers is refused.
 `SPINFRAME_BLOCK` lists plugins to leave out, separated by commas; that is how one is replaced.
 """
 
 import os
-import sys
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
 from types import FunctionType, ModuleType
 from typing import Any
@@ -17,31 +16,34 @@ from typing import Any
 import pluggy
 
 from spinframe import hookspecs
-from spinframe.errors import InputError, unknown, warn
+from spinframe.discovery import installed_plugins, module_from
+from spinframe.errors import HINTS, InputError, unknown, warn
+from spinframe.version import __version__
 
-ENTRY_POINT_GROUP = "spinframe"
 _HOOK_PREFIX = "spinframe_"
-KINDS = tuple(name.removeprefix(_HOOK_PREFIX) for name in vars(hookspecs) if _HOOK_PREFIX in name)
+_HOOKS = tuple(name for name in vars(hookspecs) if name.startswith(_HOOK_PREFIX))
+KINDS = tuple(name.removeprefix(_HOOK_PREFIX) for name in _HOOKS)
+_BUILT_IN, _BY_HAND = "built in", "registered by hand"
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class PluginInfo:
-    """A plugin, the package it comes from, and the names it provides for each hook."""
+    """A plugin, where it comes from, what each of its hooks answers, and what is wrong with it."""
 
     name: str
     origin: str
-    provides: Mapping[str, tuple[str, ...]]
-
-
-def _is_marked(thing: object) -> bool:
-    return isinstance(thing, FunctionType) and hasattr(thing, "spinframe_impl")
+    version: str = ""
+    provides: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
 
 
 class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
         # pluggy's careful look at every name of every module would take 15 ms.
-        if isinstance(plugin, ModuleType) and not _is_marked(vars(plugin).get(name)):
-            return None
+        if isinstance(plugin, ModuleType):
+            thing = vars(plugin).get(name)
+            if not (isinstance(thing, FunctionType) and hasattr(thing, "spinframe_impl")):
+                return None
         return super().parse_hookimpl_opts(plugin, name)
 
 
@@ -52,7 +54,9 @@ class Registry:
         self._manager = _Manager("spinframe")
         self._manager.add_hookspecs(hookspecs)
         self._built_in: Mapping[str, str] = {}
-        self._origins: dict[str, str] = {}
+        self._contributed: Mapping[str, Iterable[str]] = {}
+        self._blocked: set[str] = set()
+        self._plugins: dict[str, PluginInfo] = {}
         self._provided: dict[str, dict[str, Any]] = {}
         self._owners: dict[str, dict[str, str]] = {}
         self._is_loaded = False
@@ -60,26 +64,63 @@ class Registry:
         self.version = 0
         self._lock = threading.RLock()
 
-    def set_built_in(self, modules: Mapping[str, str]) -> None:
-        """Name the plugins that ship with spinframe, and their modules."""
-        self._built_in = modules
+    def set_built_in(
+        self, modules: Mapping[str, str], contributed: Mapping[str, Iterable[str]]
+    ) -> None:
+        """Name the modules of the plugins that ship with spinframe, and the words of others."""
+        self._built_in, self._contributed = modules, contributed
 
-    def register(self, plugin: object, name: str | None = None) -> str:
-        """Add a plugin (a module or an object with hook functions) and return its name."""
+    def block(self, names: Iterable[str]) -> None:
+        """Leave out plugins that would otherwise load."""
+        with self._lock:
+            names = set(names)
+            self._blocked |= names
+            self._load()
+            for name in sorted(names):
+                if name not in self._plugins:
+                    raise unknown("plugin", name, self._plugins)
+                if self._manager.has_plugin(name):
+                    self.unregister(name)
+
+    def register(self, plugin: object, name: str | None = None, origin: str = _BY_HAND) -> str:
+        """Add a plugin and return its name. It replaces one that was added so under that name."""
+        name = name or getattr(plugin, "__name__", type(plugin).__name__)
         with self._lock:
             self._load()
-            return self._add(plugin, name, "registered by hand")
+            if name in self._plugins and self._plugins[name].origin == origin:
+                self.unregister(name)
+            if self._manager.has_plugin(name):
+                raise InputError(f"there is a plugin named '{name}' already")
+            info = PluginInfo(name, origin)
+            try:
+                self._add(plugin, info)
+                for kind in KINDS:
+                    self._claim(info, kind)
+            except InputError as error:
+                self._remove(name)
+                raise InputError(f"plugin '{name}': {error}") from None
+            return name
+
+    def register_file(self, path: str) -> None:
+        """Run a Python file, and add it if it has hooks. It may instead register things itself."""
+        self._load()
+        before, module = self.version, module_from(path)
+        if any(self._manager.parse_hookimpl_opts(module, name) for name in vars(module)):
+            name = os.path.basename(path).removesuffix(".py")
+            self.register(module, f"{name}.py" if name in self._plugins else name, path)
+        elif self.version == before:
+            raise InputError(
+                f"the plugin {path} provides nothing; it needs a function marked @sf.hookimpl "
+                "or @sf.register_interaction"
+            )
 
     def unregister(self, name: str) -> None:
         """Remove a plugin."""
         with self._lock:
             self._load()
-            if name not in self._origins:
-                raise unknown("plugin", name, self._origins)
-            self._manager.unregister(name=name)
-            del self._origins[name]
-            self._provided.clear()
-            self.version += 1
+            if not self._manager.has_plugin(name):
+                raise unknown("plugin", name, filter(self._manager.has_plugin, self._plugins))
+            self._remove(name)
 
     def provided(self, kind: str) -> Mapping[str, Any]:
         """Return everything that the plugins provide for one hook, by name."""
@@ -88,7 +129,7 @@ class Registry:
         with self._lock:
             self._load()
             if kind not in self._provided:
-                self._provided[kind] = self._collect(kind)
+                self._collect(kind)
             return self._provided[kind]
 
     def find(self, kind: str, name: str, what: str) -> Any:
@@ -103,115 +144,159 @@ class Registry:
         return self._owners[kind][name] if name in self.provided(kind) else None
 
     def plugins(self) -> list[PluginInfo]:
-        """Describe every loaded plugin."""
-        self._load()
-        provides: dict[str, dict[str, tuple[str, ...]]] = {name: {} for name in self._origins}
+        """Describe every plugin, those that are blocked or failed too."""
         for kind in KINDS:
-            for plugin, answer in self._answers(kind):
-                provides[plugin][kind] = tuple(answer)
-        return [PluginInfo(name, origin, provides[name]) for name, origin in self._origins.items()]
+            self.provided(kind)
+        return list(self._plugins.values())
 
-    def _answers(self, kind: str) -> list[tuple[str, Mapping[str, Any]]]:
-        # Calling the implementations one by one tells which plugin gave which name.
-        hook = getattr(self._manager.hook, _HOOK_PREFIX + kind)
-        answers = []
-        for implementation in hook.get_hookimpls():
-            answer = implementation.function()
-            if not isinstance(answer, Mapping):
-                raise InputError(
-                    f"plugin '{implementation.plugin_name}': {_HOOK_PREFIX}{kind} must return a "
-                    f"mapping from names to objects, not {type(answer).__name__}"
-                )
-            answers.append((implementation.plugin_name, answer))
-        return answers
-
-    def _collect(self, kind: str) -> dict[str, Any]:
-        provided: dict[str, Any] = {}
-        owners = self._owners[kind] = {}
-        for plugin, answer in self._answers(kind):
-            for name, thing in answer.items():
-                if name in owners:
+    def _answer(self, info: PluginInfo, kind: str) -> Mapping[str, Any]:
+        """Call one plugin's hook, once."""
+        if kind not in info.provides:
+            hook = getattr(self._manager.hook, _HOOK_PREFIX + kind)
+            for each in (each for each in hook.get_hookimpls() if each.plugin_name == info.name):
+                try:
+                    answer = each.function()
+                except Exception as error:
+                    raise InputError(f"{hook.name} failed: {_described(error)}") from None
+                if not isinstance(answer, Mapping):
                     raise InputError(
-                        f"the plugins '{owners[name]}' and '{plugin}' both provide '{name}' "
-                        f"({kind}); name one of them in SPINFRAME_BLOCK to leave it out"
+                        f"{hook.name} must return a mapping from names to objects, not "
+                        f"{type(answer).__name__}"
                     )
-                owners[name] = plugin
-                provided[name] = thing
-        return provided
+                info.provides[kind] = answer
+        return info.provides.get(kind, {})
 
-    def _add(self, plugin: object, name: str | None, origin: str) -> str:
-        name = name or getattr(plugin, "__name__", type(plugin).__name__)
-        if name in self._origins:
-            raise InputError(f"there is a plugin named '{name}' already")
+    def _claim(self, info: PluginInfo, kind: str) -> None:
+        mine = self._answer(info, kind)
+        for other in self._answering(kind) if mine else ():
+            taken = [] if other is info else sorted(mine.keys() & self._tolerant(other, kind))
+            if taken:
+                raise InputError(
+                    f"'{taken[0]}' is taken by the plugin '{other.name}'; choose another name, "
+                    f"or leave that one out (--no-plugin {other.name})"
+                )
+
+    def _answering(self, kind: str) -> list[PluginInfo]:
+        hook = getattr(self._manager.hook, _HOOK_PREFIX + kind)
+        return [self._plugins[each.plugin_name] for each in hook.get_hookimpls()]
+
+    def _tolerant(self, info: PluginInfo, kind: str) -> Mapping[str, Any]:
         try:
-            self._manager.register(plugin, name)
-            self._check_hooks(plugin, name)
-        except (pluggy.PluginValidationError, InputError) as error:
-            self._manager.unregister(name=name)
-            raise InputError(f"plugin '{name}': {error}") from None
-        self._origins[name] = origin
+            return self._answer(info, kind)
+        except InputError as error:
+            self._report(info, error.message)
+            return {}
+
+    def _collect(self, kind: str) -> None:
+        claims: dict[str, list[PluginInfo]] = {}
+        for info in self._answering(kind):
+            for name in self._tolerant(info, kind):
+                claims.setdefault(name, []).append(info)
+        owners = {}
+        for name, (first, *others) in claims.items():
+            for other in others:
+                self._report(
+                    other,
+                    f"its '{name}' is not used, because the plugin '{first.name}' has that name "
+                    "too; --no-plugin or SPINFRAME_BLOCK leaves one of them out",
+                )
+            if others and first.origin != _BUILT_IN:
+                both = " and ".join(f"'{each.name}'" for each in (first, *others))
+                HINTS[name] = f"the plugins {both} all provide it; leave one out with --no-plugin"
+            else:
+                owners[name] = first.name
+        self._owners[kind] = owners
+        self._provided[kind] = {n: self._plugins[p].provides[kind][n] for n, p in owners.items()}
+
+    def _report(self, info: PluginInfo, fault: str) -> None:
+        if fault not in info.faults:
+            info.faults.append(fault)
+            warn(f"the plugin '{info.name}' ({info.origin}): {fault}")
+
+    def _add(self, plugin: object, info: PluginInfo) -> None:
+        self._plugins[info.name] = info
+        wanted = getattr(plugin, "HOOK_VERSION", 1)
+        if wanted not in range(1, hookspecs.HOOK_VERSION + 1):
+            raise InputError(
+                f"it needs version {wanted!r} of the hooks, but spinframe {__version__} has "
+                f"version {hookspecs.HOOK_VERSION}"
+            )
+        try:
+            self._manager.register(plugin, info.name)
+        except (pluggy.PluginValidationError, ValueError) as error:
+            raise InputError(str(error)) from None
+        hooks = self._manager.get_hookcallers(plugin) or []
+        for hook in (hook for hook in hooks if not hook.has_spec()):
+            raise unknown("hook", hook.name, _HOOKS)
+        for name in sorted(set(dir(plugin)).intersection(_HOOKS) - {hook.name for hook in hooks}):
+            raise InputError(f"{name} lacks the decorator @sf.hookimpl")
+        self._changed()
+
+    def _remove(self, name: str) -> None:
+        self._manager.unregister(name=name)
+        self._plugins.pop(name, None)
+        self._changed()
+
+    def _changed(self) -> None:
         self._provided.clear()
         self.version += 1
-        return name
-
-    def _check_hooks(self, plugin: object, name: str) -> None:
-        for hook in self._manager.get_hookcallers(plugin) or []:
-            if not hook.has_spec():
-                raise unknown("hook", hook.name, [_HOOK_PREFIX + kind for kind in KINDS])
+        HINTS.clear()
+        for name, words in self._contributed.items():
+            if name not in self._plugins:
+                hint = f"the plugin spinframe-{name} provides it: pip install spinframe-{name}"
+            elif not self._manager.has_plugin(name):
+                hint = f"the plugin '{name}' provides it, but is blocked or did not load"
+            else:
+                continue
+            HINTS.update(dict.fromkeys(words, hint))
 
     def _load(self) -> None:
         with self._lock:
             if self._is_loaded:
                 return
             self._is_loaded = True
-            blocked = {name.strip() for name in os.environ.get("SPINFRAME_BLOCK", "").split(",")}
+            listed = {name.strip() for name in os.environ.get("SPINFRAME_BLOCK", "").split(",")}
+            self._blocked |= listed
             for name, module in self._built_in.items():
-                if name not in blocked:
-                    self._add(import_module(module), name, "built in")
-            self._load_installed(blocked)
+                if self._admits(info := PluginInfo(name, _BUILT_IN, __version__)):
+                    self._add(import_module(module), info)
+            for entry in installed_plugins():
+                info = PluginInfo(entry.name, entry.package, entry.version)
+                if self._manager.has_plugin(info.name):
+                    info.name = entry.package
+                if self._admits(info):
+                    self._load_installed(entry.load, info)
+            self._changed()
+            for name in sorted(listed - {"", *self._plugins}):
+                warn(f"SPINFRAME_BLOCK names '{name}', but there is no such plugin")
 
-    def _load_installed(self, blocked: set[str]) -> None:
-        installed = []
-        if _may_have_entry_points():
-            from importlib.metadata import entry_points
+    def _admits(self, info: PluginInfo) -> bool:
+        if info.name in self._blocked:
+            info.faults.append("blocked")
+            self._plugins[info.name] = info
+        return info.name not in self._blocked
 
-            installed = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name)
-        for entry in installed:
-            if entry.name in blocked:
-                continue
-            origin = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.value
-            try:
-                self._add(entry.load(), entry.name, origin)
-            except Exception as error:  # One broken package must not stop every run.
-                warn(f"the plugin '{entry.name}' of {origin} did not load: {error}")
-        for name in sorted(blocked - {"", *self._built_in, *(entry.name for entry in installed)}):
-            warn(f"SPINFRAME_BLOCK names '{name}', but there is no such plugin")
-
-
-def _may_have_entry_points() -> bool:
-    """Look quickly, because importing `importlib.metadata` takes a tenth of a small job's time."""
-    for folder in sys.path:
+    def _load_installed(self, load: Callable[[], object], info: PluginInfo) -> None:
         try:
-            packages = [name for name in os.listdir(folder or ".") if name.endswith("-info")]
-        except NotADirectoryError:
-            return True
-        except OSError:
-            continue
-        for package in packages:
-            with (
-                suppress(OSError),
-                open(f"{folder or '.'}/{package}/entry_points.txt", "rb") as file,
-            ):
-                if f"[{ENTRY_POINT_GROUP}]".encode() in file.read():
-                    return True
-    return False
+            self._add(load(), info)
+        except (Exception, SystemExit) as error:  # One broken package must not stop every run.
+            self._remove(info.name)
+            self._plugins[info.name] = info
+            self._report(info, f"it did not load: {_described(error)}")
+
+
+def _described(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 registry = Registry()
 
 
 def register_plugin(plugin: object, name: str | None = None) -> str:
-    """Add a plugin (a module or an object with hook functions) and return its name."""
+    """Add a plugin (a module or an object with hook functions) and return its name.
+
+    It replaces one that was registered under that name, so a notebook's cell can be run again.
+    """
     return registry.register(plugin, name)
 
 

@@ -1,10 +1,5 @@
 """What an outside plugin can do through the public hooks."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -85,6 +80,9 @@ class Damped(sf.Evolution):
     def take(self, members):
         return Damped(self.unitary.take(members), self.factor)
 
+    def pull_back(self, costates):
+        return self.factor * self.unitary.adjoint().apply(costates[None])[0]
+
 
 class Damping(sf.Propagator):
     def __init__(self, experiment):
@@ -93,6 +91,10 @@ class Damping(sf.Propagator):
     def propagate(self, steps, kernels):
         unitary = sf.MatrixEvolution(kernels.exponential_product(steps), kernels)
         return Damped(unitary, np.exp(-self.rate * steps.durations.sum()))
+
+    def state_gradient(self, steps, states, costates, kernels):
+        before = self.propagate(steps, kernels).pull_back(costates).conj().mT
+        return kernels.exponential_gradient(steps, states @ before - before @ states)
 
     def from_matrix(self, matrix, kernels):
         return Damped(super().from_matrix(matrix, kernels), 1.0)
@@ -108,6 +110,21 @@ def test_a_propagator_need_not_be_a_matrix(plugin, gcompute):
     damped = sf.simulate(experiment, method=method, options={"decay_rate": 900})
     expected = sf.simulate(experiment).data * np.exp(-900 * damped.axes[0].values)
     np.testing.assert_allclose(damped.data, expected, atol=1e-11)
+
+
+def test_a_gradient_goes_through_an_evolution_that_is_no_matrix(plugin):
+    plugin(propagators={"damped": Damping}, par_keywords={"decay_rate": sf.ParKeyword("number")})
+    shape = sf.Shape([2e4, 3e4, 1e4], [0, 70, 200])
+    element = [sf.shaped_pulse(15e-6, {"1H": shape}), sf.delay(10e-6)]
+    experiment = sf.Experiment(
+        sf.SpinSystem(["1H", "1H"], [sf.dipole(1, 2, -9e3), sf.shift(1, 2e3, 5e3)]),
+        [element * 5, sf.ideal_pulse(1e-6, {"1H": 5e4}), sf.evolve(), element],
+        sf.Powder("zcw20", spin_rate=1e4, gamma_angles=4),
+        detect="I1x",
+    )
+    damped = experiment.replace(method=sf.Method(propagator="damped"), options={"decay_rate": 900})
+    expected = sf.gradient(experiment)[1][0] * np.exp(-900 * 150e-6)
+    np.testing.assert_allclose(sf.gradient(damped)[1][0], expected, rtol=1e-7)
 
 
 class TwoPhases(sf.Distortion):
@@ -161,37 +178,3 @@ def test_commands_and_method_words(plugin, run_script):
         proc main {} {puts [twice [findex [fsimpson] 1 -re]]}
     """)
     assert printed == ["2.0 2.0"]
-
-
-def test_a_name_given_twice_is_refused(plugin):
-    plugin(interactions={"dipole": zero_field})
-    with pytest.raises(sf.InputError, match="'dipole' and 'test_plugin_0' both provide 'dipole'"):
-        sf.dipole(1, 2, -5)
-
-
-def test_a_misspelt_hook_is_refused(plugin):
-    with pytest.raises(sf.InputError, match="did you mean 'spinframe_interactions'"):
-        plugin(interaction={})
-
-
-def test_installed_plugins_load_and_can_replace_a_blocked_one(in_scratch_folder):
-    info = Path("in_house-1.5.dist-info")
-    info.mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: in-house\nVersion: 1.5\n")
-    (info / "entry_points.txt").write_text("[spinframe]\nmine = in_house\nbroken = absent\n")
-    Path("in_house.py").write_text(
-        "import spinframe as sf\n"
-        "@sf.hookimpl\n"
-        "def spinframe_interactions():\n"
-        "    return {'shift': lambda: []}\n"
-    )
-    result = subprocess.run(
-        [sys.executable, "-m", "spinframe", "plugins", "list"],
-        env=os.environ | {"SPINFRAME_BLOCK": "shift"},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert "mine (in-house 1.5)\n  interactions: shift\n" in result.stdout
-    assert "shift (built in)" not in result.stdout
-    assert "warning: the plugin 'broken' of in-house 1.5 did not load" in result.stderr

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from spinframe.cli.interrupts import INTERRUPTED, stop_promptly_on_interrupt
+from spinframe.cli.plugin_options import choose_plugins, with_plugin_options
 from spinframe.errors import InputError, SpinframeWarning, unknown
 from spinframe.registry import registry
 from spinframe.version import __version__
@@ -22,9 +23,10 @@ class _Subcommands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         make = registry.provided("cli_commands").get(cmd_name)
-        return make() if make else None
+        return with_plugin_options(make()) if make else None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        args = choose_plugins(args)
         names = self.list_commands(ctx)
         if args and args[0] not in (*names, "-h", "--help", "--version"):
             if args[0].isalpha() and not os.path.exists(args[0]):
@@ -33,6 +35,7 @@ class _Subcommands(click.Group):
         return super().parse_args(ctx, args)
 
 
+@with_plugin_options
 @click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="spinframe")
 def spinframe() -> None:

@@ -2,12 +2,12 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from spinframe.cli.progress import ProgressBar
-from spinframe.engine.backends import backend_named
-from spinframe.engine.resources import Resources
+from spinframe.cli.resources import check_resources, resource_options
 from spinframe.errors import nearest, warn
 from spinframe.model.signal import Signal
 from spinframe.tcl.running import run_file
@@ -16,36 +16,23 @@ from spinframe.tcl.running import run_file
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("file")
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
-@click.option(
-    "--workers",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Threads to use. Default: par(num_cores), or else one for each core.",
-)
-@click.option("--backend", metavar="NAME", help="The backend plugin. Default: numpy.")
-@click.option(
-    "--kernels",
-    type=click.Choice(["auto", "compiled", "array"]),
-    default="auto",
-    help="Compiled kernels, plain array code, or (default) whichever is sooner done.",
-)
+@resource_options
 @click.option("--plot", is_flag=True, help="Draw each data set that fsave writes, as NAME.png.")
 @click.pass_context
 def run(
     context: click.Context,
+    /,
     file: str,
     arguments: tuple[str, ...],
-    workers: int | None,
-    backend: str | None,
-    kernels: str,
     plot: bool,
+    **resources: Any,
 ) -> int:
     """Run a SIMPSON input file.
 
     ARGUMENTS reach the script in argv, after the name of the file.
     """
     _check_for_misspelt_options(context, file, arguments)
-    backend_named(Resources(backend).backend_name)
+    check_resources(resources)
     pictures: dict[Path, Signal] = {}
 
     def remember(signal: Signal, path: Path) -> None:
@@ -57,10 +44,8 @@ def run(
             file,
             arguments,
             on_save=remember if plot else None,
-            workers=workers,
-            backend=backend,
-            kernels=kernels,
             progress=bar if sys.stderr.isatty() else None,
+            **resources,
         )
     finally:
         bar.close()

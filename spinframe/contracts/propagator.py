@@ -14,6 +14,7 @@ from spinframe.model.arrays import Array
 
 # From this size on, a product by smaller blocks is faster than one that is mostly of zeros.
 _WORTH_GATHERING = 48
+_NO_GRADIENTS = "this propagator gives no gradients; the optimiser SIMPLEX needs none"
 
 
 class Evolution(ABC):
@@ -41,6 +42,13 @@ class Evolution(ABC):
     def matrix(self) -> Array:
         """Return U, indexed [member, row, column], where there is such a matrix."""
         raise InputError("this propagator gives no matrix U")
+
+    def pull_back(self, costates: Array) -> Array:
+        """Return G' with Re Tr(G'† dρ) = Re Tr(G† d`apply`(ρ)), for the `costates` G.
+
+        They are indexed [member, row, column]. Only gradients need this.
+        """
+        raise InputError(_NO_GRADIENTS)
 
 
 class MatrixEvolution(Evolution):
@@ -186,7 +194,17 @@ class Propagator(ABC):
 
         What is differentiated is Re Tr(seed·U⁻¹·dU), where U is the matrix that `propagate` gives.
         """
-        raise InputError("this propagator gives no gradients; the optimiser SIMPLEX needs none")
+        raise InputError(_NO_GRADIENTS)
+
+    def state_gradient(
+        self, steps: Steps, states: Array, costates: Array, kernels: Kernels
+    ) -> Array:
+        """Like `gradient`, for a propagator whose evolution is no `MatrixEvolution`.
+
+        What is differentiated is Re Tr(costates†·ρ), where ρ is what the steps make of `states`.
+        Both are indexed [member, row, column].
+        """
+        raise InputError(_NO_GRADIENTS)
 
     def from_matrix(self, matrix: Array, kernels: Kernels) -> Evolution:
         """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""

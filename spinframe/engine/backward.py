@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spinframe.contracts.backend import Kernels
+from spinframe.contracts.propagator import MatrixEvolution
 from spinframe.engine.graph import Leaf
 from spinframe.engine.instructions import Advance, Mask, NewStart, Project, Restart, Target
 from spinframe.engine.machine import Machine
@@ -18,7 +18,7 @@ from spinframe.model import events
 from spinframe.model.arrays import Array
 
 
-def gradient(setup: Setup, tape: Sequence[Operation], machine: Machine, kernels: Kernels) -> Array:
+def gradient(setup: Setup, tape: Sequence[Operation], machine: Machine) -> Array:
     """Return [signal, element] for a machine that has run the tape and kept everything."""
     varies: set[int] = set()
     for place, (action, inputs) in enumerate(tape):
@@ -27,7 +27,7 @@ def gradient(setup: Setup, tape: Sequence[Operation], machine: Machine, kernels:
             varies.add(place)
     result = np.zeros((setup.experiment.signal_count, setup.controls.size), dtype=complex)
     for signal, row in enumerate(result if machine.score else ()):
-        sweep = _Sweep(setup, machine, kernels, varies, signal)
+        sweep = _Sweep(setup, tape, machine, varies, signal)
         for place in reversed(range(len(tape))):
             sweep.undo(tape[place], place)
         for event, by_felt in sweep.by_felt_rf.items():
@@ -46,9 +46,15 @@ class _Sweep:
     """The cotangents of one signal."""
 
     def __init__(
-        self, setup: Setup, machine: Machine, kernels: Kernels, varies: set[int], signal: int
+        self,
+        setup: Setup,
+        tape: Sequence[Operation],
+        machine: Machine,
+        varies: set[int],
+        signal: int,
     ) -> None:
-        self._setup, self._machine, self._kernels = setup, machine, kernels
+        self._setup, self._machine, self._kernels = setup, machine, machine.kernels
+        self._tape = tape
         self._varies = varies
         self._signal = signal
         self._start_index = min(signal, len(setup.start) - 1)
@@ -78,10 +84,7 @@ class _Sweep:
             by_step = self._setup.propagator.gradient(
                 self._machine.steps(action), seed, self._kernels
             )
-            first = 0
-            for stretch in action.stretches:
-                self._collect(stretch, action, by_step[:, first : first + stretch.step_count])
-                first += stretch.step_count
+            self._collect_leaf(action, by_step)
 
     def _undo_on_states(self, operation: Operation, place: int) -> None:
         (action, inputs), xp, state = operation, self._kernels.xp, self._of_state
@@ -109,12 +112,46 @@ class _Sweep:
             matrix = xp.asarray(action.matrix)
             self._of_state = matrix * (matrix.conj() * state).sum(axis=(1, 2), keepdims=True)
         elif isinstance(action, Advance):
-            multiply, matrix = self._kernels.multiply, self._matrix(inputs[0])
             before = self._machine.states_before[place][self._start_index]
+            if not isinstance(self._machine.results[inputs[0]], MatrixEvolution):
+                self._of_state = self._through_factors(inputs[0], before, state)
+                return
+            multiply, matrix = self._kernels.multiply, self._matrix(inputs[0])
             if inputs[0] in self._varies:
                 first = multiply(state, multiply(matrix, _adjoint(before)))
                 self._add(inputs[0], first + multiply(_adjoint(state), multiply(matrix, before)))
             self._of_state = self._kernels.sandwich(_adjoint(matrix), state)
+
+    def _through_factors(self, place: int, state: Array, cotangent: Array) -> Array:
+        """Undo an evolution that is no matrix, by following the state through its leaves."""
+        machine, factors, stack = self._machine, [], [(place, 0)]
+        shape = len(machine.members.numbers), *state.shape[1:]
+        state, cotangent = (self._kernels.xp.broadcast_to(a, shape) for a in (state, cotangent))
+        while stack:
+            place, shift = stack.pop()
+            action, inputs = self._tape[place]
+            if place in self._varies and isinstance(action, Compose):
+                stack += [(inputs[1], shift), (inputs[0], shift)]
+            elif place in self._varies and isinstance(action, Move):
+                stack.append((inputs[0], shift + action.shift))
+            else:
+                state = state[machine.rotated_members(-shift)]
+                factors.append((place, shift, state))
+                state = machine.results[place].apply(state[None])[0]
+                state = state[machine.rotated_members(shift)]
+        for place, shift, before in reversed(factors):
+            leaf, cotangent = self._tape[place].action, cotangent[machine.rotated_members(-shift)]
+            if place in self._varies and isinstance(leaf, Leaf):
+                arguments = machine.steps(leaf), before, cotangent, self._kernels
+                self._collect_leaf(leaf, self._setup.propagator.state_gradient(*arguments))
+            cotangent = machine.results[place].pull_back(cotangent)[machine.rotated_members(shift)]
+        return cotangent
+
+    def _collect_leaf(self, leaf: Leaf, by_step: Array) -> None:
+        first = 0
+        for stretch in leaf.stretches:
+            self._collect(stretch, leaf, by_step[:, first : first + stretch.step_count])
+            first += stretch.step_count
 
     def _matrix(self, place: int) -> Array:
         return self._machine.results[place].matrix()

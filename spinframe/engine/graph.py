@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 from operator import or_
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 from spinframe.contracts.partition import Partition
 from spinframe.engine.instructions import Piece, Pieces, Repeat, Rotation, Stored
 from spinframe.engine.phases import KnownFields, Turn, leading_phase, turn_of, turned
+from spinframe.engine.ratios import as_ratio
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.stretches import Divider, Kind, Stretch
@@ -375,13 +375,11 @@ def _period_in_steps(step: float, count: int) -> tuple[int, int] | None:
 
     `step` is in periods.
     """
-    if count < 12:
+    ratio = as_ratio(step, count // 2) if count >= 12 else None
+    if ratio is None:
         return None
-    ratio = Fraction(step).limit_denominator(count // 2)
-    if abs(step - ratio) > 2e-15 * step:
-        return None
-    repeats = count // ratio.denominator
+    periods, steps = ratio
+    repeats = count // steps
     products = repeats.bit_length() + repeats.bit_count() - 2
     # A separate product costs a few steps inside a kernel.
-    saves = (repeats - 1) * ratio.denominator >= 4 * products + 4
-    return (ratio.denominator, ratio.numerator) if saves else None
+    return (steps, periods) if (repeats - 1) * steps >= 4 * products + 4 else None

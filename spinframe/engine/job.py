@@ -176,7 +176,7 @@ class Job:
             self._combine_gamma_angles(machines, points)
         values = kernels.to_host(points.values)
         if is_differentiated:
-            by_element = gradient(self.setup, plan.tape, machine, kernels)
+            by_element = gradient(self.setup, plan.tape, machine)
             return np.concatenate([values, by_element[:, None]], axis=2)
         return values
 

@@ -96,7 +96,7 @@ class Group:
         jobs = next((jobs for known, jobs in self._jobs if known == key), None)
         # Batches are kept from the second simulation on, so that a single one needs no more memory.
         size = 8 * setup.ensemble.size * (setup.hamiltonian.row_count + 30)
-        keeps_batches = self._jobs and size <= _MOST_BYTES_KEPT
+        keeps_batches = bool(self._jobs) and size <= _MOST_BYTES_KEPT
         if sum(len(batch.numbers) for batch in self._batches.values()) > 3 * setup.ensemble.size:
             self._batches.clear()
         if jobs is None:

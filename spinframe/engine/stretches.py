@@ -153,7 +153,9 @@ class Divider:
         )
         experiment = self._setup.experiment
         is_free = not is_on.any() and not kind.uses_three_points
-        if is_free and self._is_diagonal:
+        is_integrated, propagator = is_free and self._is_diagonal, self._setup.propagator
+        # Relaxation does not commute with the Hamiltonian, so it needs short steps even here.
+        if is_integrated and (propagator.keeps_symmetries or propagator.is_unitary(False)):
             return kind, stretch._replace(is_averaged=True)
         carriers = self._carriers(kind, stretch)
         is_constant = not carriers and not self.varies_in_time(kind)
@@ -167,7 +169,7 @@ class Divider:
             count = max(
                 count, math.ceil(stretch.step * abs(rate) * _STEPS_PER_CARRIER_PERIOD - 1e-9)
             )
-        is_averaged = experiment.method.mean_steps and not kind.uses_three_points
+        is_averaged = is_integrated or (experiment.method.mean_steps and not kind.uses_three_points)
         return kind, stretch._replace(
             step=stretch.step / count,
             steps_per_element=count,

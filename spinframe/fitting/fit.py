@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from spinframe.engine.resources import RESOURCES
 from spinframe.errors import unknown, whole
 from spinframe.fitting.result import Fit
 from spinframe.model.experiment import Experiment
@@ -17,7 +18,7 @@ Source = Experiment | Callable[..., Experiment]
 Number = float | Ppm
 Wish = Number | tuple[Number | None, Number | None, Number | None] | str | None
 
-_RESOURCES = ("backend", "kernels", "workers", "executor")
+_RESOURCES = tuple(name for name in RESOURCES if name != "progress")
 
 
 def fit(
@@ -57,7 +58,7 @@ def fit(
     - `baseline` is the degree of a polynomial to add.
     - `noise` is the standard deviation of all points, or of each; by default it is estimated.
     - `iterations` is the most steps to try.
-    - `resources` are `backend`, `kernels`, `workers` and `executor`, as in `simulate`.
+    - `resources` are the keywords of `simulate` that say how to compute, such as `workers`.
     """
     from spinframe.fitting.measurement import Measurement
     from spinframe.fitting.model import Model

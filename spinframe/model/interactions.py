@@ -10,6 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.hookspecs import hookimpl
 from spinframe.model.spins import Spin
 from spinframe.model.terms import Euler, OperatorTerm, Tensor, Term
 from spinframe.registry import registry
@@ -256,3 +257,17 @@ def constructor(keyword: str) -> Callable[..., Interaction]:
     construct.__doc__ = declared.function.__doc__
     construct.__signature__ = declared.signature  # type: ignore[attr-defined]
     return construct
+
+
+def register_interaction(function: TermsFunction) -> TermsFunction:
+    """Add an interaction under its function's name, which is also its plugin's. It can decorate."""
+    # A wrong signature is refused here, and not at its first use.
+    _declare(function.__name__, function)
+
+    class Plugin:
+        @hookimpl
+        def spinframe_interactions(self) -> dict[str, TermsFunction]:
+            return {function.__name__: function}
+
+    registry.register(Plugin(), function.__name__)
+    return function

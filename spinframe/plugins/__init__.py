@@ -53,3 +53,11 @@ BUILT_IN = {
     "opt": "spinframe.plugins.opt.plugin",
     "cli": "spinframe.cli.commands",
 }
+
+# The packages in `plugins_contrib/` are `spinframe-NAME`. An error points to one for its words.
+CONTRIBUTED = {
+    "zfs": ("zfs",),
+    "relaxation": ("relaxation",),
+    "resonator": ("resonator",),
+    "global": (),
+}

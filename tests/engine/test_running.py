@@ -22,7 +22,7 @@ def ramp(powder):
 @pytest.mark.parametrize("kernels", ["array", "compiled"])
 def test_the_workers_do_not_change_a_bit(kernels):
     reports = []
-    experiment = ramp("zcw986" if kernels == "compiled" else "zcw376")
+    experiment = ramp("zcw986" if kernels == "compiled" else "zcw615")
     one = sf.simulate(experiment, kernels=kernels, workers=1, progress=lambda *a: reports.append(a))
     assert len(reports) > 2
     assert reports[-1] == (5 * len(experiment.sample.orientations),) * 2
@@ -43,7 +43,10 @@ def test_memory_does_not_grow_with_the_ensemble(monkeypatch):
         finally:
             tracemalloc.stop()
 
-    assert peak(ramp("zcw376")) < 1.5 * peak(ramp("zcw33"))
+    # Each has a system of its own, so that nothing is kept from the one before.
+    assert peak(ramp("zcw986").replace(start="I2x")) < 1.2 * peak(
+        ramp("zcw54").replace(start="I3x")
+    )
 
 
 @pytest.mark.parametrize("seed", range(200, 206))

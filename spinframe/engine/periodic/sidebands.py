@@ -6,7 +6,6 @@ factor, from another start, so nothing is computed for each of them.
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from spinframe.engine.bandwidth import highest_harmonic
 from spinframe.engine.factors import MemberBatch
 from spinframe.engine.graph import Leaf
 from spinframe.engine.periodic.lines import Lines
+from spinframe.engine.ratios import as_ratio
 from spinframe.engine.sectors import Sectors, States
 from spinframe.engine.setup import Setup
 from spinframe.engine.stretches import Kind, layout_of
@@ -93,10 +93,8 @@ def samples_in_a_period(
     layout = layout_of(setup, kind)
     if not layout.varies_in_time:
         return 1
-    in_periods = dwell / setup.rotor_period
-    ratio = Fraction(in_periods).limit_denominator(10**5)
-    is_commensurate = abs(in_periods - ratio) <= 2e-15 * in_periods
-    exact = math.lcm(ratio.denominator, gammas) if is_commensurate else math.inf
+    ratio = as_ratio(dwell / setup.rotor_period, 10**5)
+    exact = math.lcm(ratio[1], gammas) if ratio else math.inf
     if exact <= max(_FEW_SAMPLES, gammas):
         return int(exact)
     if factors is None or shares is None:

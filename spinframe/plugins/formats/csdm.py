@@ -4,7 +4,6 @@ Its first dimension is our last axis. Each operator is a dependent variable. Wha
 place for, the field and the input file, goes into its `application` entry.
 """
 
-import json
 import math
 import re
 import warnings
@@ -88,6 +87,8 @@ def _scan_dimension(axis: Axis) -> dict[str, Any]:
 def _decode(contents: bytes, name: str) -> Signal:
     if not _is_csdm(contents):
         raise InputError('it is not a CSDM file, which begins with {"csdm":')
+    import json
+
     import csdmpy
 
     with damaged("the CSDM file"):

@@ -1,4 +1,4 @@
-"""The commands that draw pictures."""
+"""The commands that draw pictures. Each imports what it needs, since few scripts draw."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown
 from spinframe.files import write_file
 from spinframe.hookspecs import hookimpl
-from spinframe.model.plotting import save_figure
-from spinframe.processing import column_plots
 from spinframe.processing.pixel_images import as_postscript, as_ppm, pixels
 from spinframe.tcl.script import RunningScript
 
@@ -32,15 +30,21 @@ def fplot2d(script: RunningScript, data: str, file: str, format: str, scale: str
 
 
 def line_plot(script: RunningScript, file: str, xlabel: str, ylabel: str, title: str = "") -> None:
+    from spinframe.processing import column_plots
+
     figure = column_plots.line_plot(script.input_path(file), xlabel, ylabel, title)
     _save(script, figure, f"{file}.ps")
 
 
 def contourplot(script: RunningScript, file: str, xlabel: str, ylabel: str) -> None:
+    from spinframe.processing import column_plots
+
     _save(script, column_plots.contour_plot(script.input_path(file), xlabel, ylabel), f"{file}.ps")
 
 
 def surface(script: RunningScript, file: str, xlabel: str, ylabel: str, zrange: str = "") -> None:
+    from spinframe.processing import column_plots
+
     ends = [script.number(word, "each of zmin and zmax") for word in script.split(zrange)]
     if len(ends) not in (0, 2):
         raise InputError(f"the range must be {{zmin zmax}}, not '{zrange}'")
@@ -50,5 +54,7 @@ def surface(script: RunningScript, file: str, xlabel: str, ylabel: str, zrange: 
 
 
 def _save(script: RunningScript, figure: Figure, name: str) -> None:
+    from spinframe.model.plotting import save_figure
+
     save_figure(figure, script.output_path(name))
     script.print(name)

@@ -1,0 +1,52 @@
+"""The options that say where and how a command computes."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from spinframe.engine.backends import backend_named
+from spinframe.engine.resources import Resources
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = [
+    click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Threads to use. Default: par(num_cores), or else one for each core.",
+    ),
+    click.option(
+        "--backend",
+        metavar="NAME",
+        help="numpy, cupy or a plugin's. Default: auto, which takes a GPU where that pays.",
+    ),
+    click.option(
+        "--kernels",
+        type=click.Choice(["auto", "compiled", "array"]),
+        default="auto",
+        help="Compiled kernels, plain array code, or (default) whichever is sooner done.",
+    ),
+    click.option(
+        "--precision",
+        type=click.Choice(["double", "single"]),
+        default="double",
+        help="Single costs digits, and pays only on a GPU that is slow in double.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on this dask cluster."),
+]
+
+
+def resource_options(command: Function) -> Function:
+    """Add the options to a command, which gets them as the keywords of `simulate`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def check_resources(given: dict[str, Any]) -> None:
+    """Refuse a backend that cannot run here, before the script has done anything."""
+    resources = Resources.of(given)
+    if resources.scheduler is None:
+        backend_named(resources.backend_name)

@@ -1,0 +1,95 @@
+"""Finding plugins: in installed packages, and in single files."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from functools import reduce
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+from spinframe.errors import InputError
+
+GROUP = "spinframe"
+
+
+class Installed(NamedTuple):
+    """An entry point of the group `spinframe`, and the package that has it."""
+
+    name: str
+    target: str
+    package: str
+    version: str
+
+    def load(self) -> object:
+        """Import the module, or the object in it, that the entry point names."""
+        module, _, attributes = self.target.partition("[")[0].partition(":")
+        return reduce(getattr, re.findall(r"\w+", attributes), import_module(module.strip()))
+
+
+def installed_plugins() -> list[Installed]:
+    """Return the entry points by name.
+
+    Wheels are read directly, because importing `importlib.metadata` takes a tenth of the time of
+    a small job. That serves where the path holds anything else.
+    """
+    found: dict[str, list[Installed]] = {}
+    for folder in sys.path:
+        try:
+            names = os.listdir(folder or ".")
+        except NotADirectoryError:
+            return _by_the_library()
+        except OSError:
+            continue
+        for name in (name for name in names if name.endswith((".dist-info", ".egg-info"))):
+            entries = list(_entries(os.path.join(folder, name, "entry_points.txt")))
+            if entries and name.endswith(".egg-info"):
+                return _by_the_library()
+            package, _, version = name.rpartition(".")[0].partition("-")
+            package = package.lower().replace("_", "-")
+            found.setdefault(package, [Installed(*entry, package, version) for entry in entries])
+    return sorted(entry for entries in found.values() for entry in entries)
+
+
+def module_from(path: str) -> ModuleType:
+    """Run a Python file as a module; any fault of it becomes an error with its line."""
+    import traceback
+
+    name = "_spinframe_plugin_" + re.sub(r"\W", "_", os.path.basename(path).removesuffix(".py"))
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = path
+    try:
+        with open(path, "rb") as file:
+            source = file.read()
+    except OSError as error:
+        raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
+        line = lines[-1] if lines else getattr(error, "lineno", 1)
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"{kind}{error}", location=f"{path}:{line}") from None
+    return module
+
+
+def _entries(path: str) -> Iterator[tuple[str, str]]:
+    try:
+        with open(path, encoding="utf-8", errors="replace") as file:
+            section = file.read().partition(f"[{GROUP}]")[2].partition("\n[")[0]
+    except OSError:
+        return
+    for name, has_value, target in (line.partition("=") for line in section.splitlines()):
+        if has_value and not name.lstrip().startswith(("#", ";")):
+            yield name.strip(), target.strip()
+
+
+def _by_the_library() -> list[Installed]:
+    from importlib.metadata import entry_points
+
+    return sorted(
+        Installed(each.name, each.value, each.dist.name, each.dist.version)
+        for each in entry_points(group=GROUP)
+        if each.dist
+    )
