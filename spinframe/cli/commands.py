@@ -12,10 +12,12 @@ from spinframe.hookspecs import hookimpl
 if TYPE_CHECKING:
     import click
 
+_NAMES = ("run", "scan", "check", "plot", "convert", "examples", "plugins", "selftest")
+
 
 @hookimpl
 def spinframe_cli_commands() -> dict[str, Callable[[], click.Command]]:
-    return {name: partial(_command, name) for name in ("run", "plot", "convert", "plugins")}
+    return {name: partial(_command, name) for name in _NAMES}
 
 
 def _command(name: str) -> click.Command:

@@ -8,7 +8,7 @@ from spinframe.engine.batches import signals_of
 from spinframe.engine.resources import Resources
 from spinframe.errors import InputError, finite
 from spinframe.model.experiment import Experiment
-from spinframe.model.interactions import Ppm
+from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.signal import Axis, Signal
 
 Column = tuple[float | Ppm, ...]
@@ -36,7 +36,7 @@ def scan(
     if not columns or not all(columns.values()):
         raise InputError("a scan needs at least one name, and at least one value for each")
     if grid:
-        axes = [_axis(name, column) for name, column in columns.items()]
+        axes = [_axis(name, column, unit_of(experiment, name)) for name, column in columns.items()]
         rows = list(itertools.product(*columns.values()))
     else:
         if len(set(map(len, columns.values()))) > 1:
@@ -52,9 +52,15 @@ def scan(
     return Signal.from_points(data, first.direct, first.indirect, leading, first.origin)
 
 
-def _axis(name: str, column: Column) -> Axis:
+def unit_of(experiment: Experiment, name: str) -> str:
+    """Return the unit of a value of the spin system, if its interaction states one."""
+    index, field = experiment.system.locate(name)
+    return declaration(experiment.system.interactions[index].keyword).fields[field].unit
+
+
+def _axis(name: str, column: Column, unit: str = "") -> Axis:
     in_ppm = {isinstance(value, Ppm) for value in column}
     if len(in_ppm) > 1:
         raise InputError(f"the values of {name} must be all in ppm, or none")
     ticks = tuple(value.value if isinstance(value, Ppm) else value for value in column)
-    return Axis(name, len(column), "scan", ticks=ticks, tick_unit="ppm" if True in in_ppm else "")
+    return Axis(name, len(column), "scan", ticks=ticks, tick_unit="ppm" if True in in_ppm else unit)

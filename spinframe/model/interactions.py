@@ -37,11 +37,13 @@ def ppm(value: float) -> Ppm:
 class Value:
     """Says more about a parameter of an interaction, inside `Annotated[float, ...]`.
 
-    `name` replaces the parameter's name in value names. `ppm` allows values in ppm.
+    `name` replaces the parameter's name in value names. `ppm` allows values in ppm. `unit` labels
+    the axis of a scan; values named `iso` or `aniso` are in Hz without it.
     """
 
     name: str = ""
     ppm: bool = False
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ class Field:
 
     is_integer: bool = False
     allows_ppm: bool = False
+    unit: str = ""
 
     def check(self, value: Any, what: str) -> float | Ppm:
         """Return the value in its stored form, or refuse it."""
@@ -219,9 +222,10 @@ class Declaration:
         note = next((note for note in notes if isinstance(note, Value)), Value())
         self._parameters[name] = kind, note.name or name
         if kind in (float, int):
-            self.fields[note.name or name] = Field(kind is int, note.ppm)
+            unit = note.unit or ("Hz" if (note.name or name) in ("iso", "aniso") else "")
+            self.fields[note.name or name] = Field(kind is int, note.ppm, unit)
         elif kind is Euler and "alpha" not in self.fields:
-            self.fields |= dict.fromkeys(Euler._fields, Field())
+            self.fields |= dict.fromkeys(Euler._fields, Field(unit="deg"))
         elif kind not in (Spin, Context):
             raise InputError(
                 f"the parameter '{name}' of the interaction '{self.keyword}' must be annotated "

@@ -32,7 +32,9 @@ BUILT_IN = {
     "bruker": "spinframe.plugins.formats.bruker",
     "varian": "spinframe.plugins.formats.varian",
     "numpy": "spinframe.backends.numpy.plugin",
+    "cupy": "spinframe.backends.cupy.plugin",
     "threads": "spinframe.plugins.executors.threads",
+    "dask": "spinframe.plugins.executors.dask",
     "tcl_simulation": "spinframe.tcl.simulation",
     "tcl_methods": "spinframe.tcl.methods",
     "tcl_events": "spinframe.tcl.commands.events",
@@ -57,7 +59,7 @@ BUILT_IN = {
 # The packages in `plugins_contrib/` are `spinframe-NAME`. An error points to one for its words.
 CONTRIBUTED = {
     "zfs": ("zfs",),
-    "relaxation": ("relaxation",),
-    "resonator": ("resonator",),
-    "global": (),
+    "relaxation": ("relaxation", "relax_t1", "relax_t2", "relax_equilibrium"),
+    "resonator": ("resonator", "amplifier"),
+    "global": ("dual_annealing", "differential_evolution"),
 }

@@ -1,0 +1,1 @@
+"""The CuPy backend: array code and CUDA kernels."""

@@ -1,0 +1,1 @@
+"""Running chunks on a dask.distributed cluster."""
