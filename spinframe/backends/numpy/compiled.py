@@ -9,12 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import series, sparse, tables
+from spinframe.backends.numpy import series, sparse, spectra, tables
 from spinframe.backends.numpy.array import ArrayKernels, rest_changes
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.native import address, aligned, kernel
 from spinframe.backends.numpy.segments import in_segments
-from spinframe.backends.numpy.spectra import NonUniformTransform
 
 Thing = TypeVar("Thing")
 
@@ -32,7 +31,7 @@ class CompiledKernels(ArrayKernels):
 
     def __init__(self) -> None:
         self._by_operators: WeakKeyDictionary[sf.OperatorSet, dict[Any, Any]] = WeakKeyDictionary()
-        self._transform = NonUniformTransform(self.phasors)
+        self._transform = spectra.NonUniformTransform(self.phasors)
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
         if _suits_lanes(steps) and (parts := in_segments(steps, LANES)):
@@ -124,7 +123,7 @@ class CompiledKernels(ArrayKernels):
     def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
         if self._transform.is_faster(amplitudes.size, count):
             return self._transform.sum_lines(phases, amplitudes, count)
-        return super().sum_lines(phases, amplitudes, count)
+        return spectra.sum_by_products(phases, amplitudes, count, self.phasors, _fill_geometric)
 
     def sum_tents(
         self,
@@ -277,6 +276,14 @@ def _batch(steps: sf.Steps, out: sf.Array, matrices: int, vectors: int) -> tuple
 def _timing(steps: sf.Steps) -> tuple[Any, ...]:
     durations, times = (np.ascontiguousarray(a, np.float64) for a in (steps.durations, steps.times))
     return len(steps), durations, times, times.shape[1]
+
+
+def _fill_geometric(table: sf.Array, ratio: sf.Array) -> None:
+    if len(ratio) < _FEWEST_PHASORS:
+        spectra.fill_geometric(table, ratio)
+        return
+    for first in range(0, table[0].size, len(ratio)):
+        kernel("geometric")(table.ravel()[first:], ratio, len(ratio), table[0].size, len(table))
 
 
 def _products(left: sf.Array, right: sf.Array, other: sf.Array | None) -> sf.Array | None:

@@ -7,9 +7,9 @@ import numpy as np
 
 import spinframe as sf
 
-_ELEMENTS_AT_ONCE = 2**15
+_ELEMENTS_AT_ONCE = 2**16
 # Up to this many points the matrix product is as fast; the gain is in lines times further points.
-_POINTS_AS_FAST, _SMALLEST_GAIN = 128, 2e7
+_POINTS_AS_FAST, _SMALLEST_GAIN = 768, 2e7
 
 
 class NonUniformTransform:
@@ -36,8 +36,21 @@ class NonUniformTransform:
         return finufft.nufft1d1(folded, centred, count, eps=error, nthreads=1, spread_sort=0)
 
 
+def fill_geometric(table: sf.Array, ratio: sf.Array) -> None:
+    """Make each row the one before times the ratio, by doubling: products cost less than exp."""
+    done = 1
+    while done < len(table):
+        more = min(done, len(table) - done)
+        np.multiply(table[:more], ratio, out=table[done : done + more])
+        ratio, done = ratio * ratio, done + more
+
+
 def sum_by_products(
-    phases: sf.Array, amplitudes: sf.Array, count: int, phasors: Callable[[sf.Array], sf.Array]
+    phases: sf.Array,
+    amplitudes: sf.Array,
+    count: int,
+    phasors: Callable[[sf.Array], sf.Array],
+    fill: Callable[[sf.Array, sf.Array], None] = fill_geometric,
 ) -> sf.Array:
     """Return Σ_l amplitudes[:, l]·exp(i·n·phases[l]) for n below `count`.
 
@@ -50,8 +63,12 @@ def sum_by_products(
     for first in range(0, len(phases), at_once):
         some = slice(first, first + at_once)
         turns = phasors(np.outer([1, width], phases[some]))
-        coarse = _geometric(amplitudes[:, some], turns[1], height)
-        total += coarse.reshape(len(total), -1) @ _geometric(1, turns[0], width).T
+        fine = np.empty((width, turns.shape[1]), dtype=complex)
+        coarse = np.empty((height, len(amplitudes), turns.shape[1]), dtype=complex)
+        fine[0], coarse[0] = 1, amplitudes[:, some]
+        fill(fine, turns[0])
+        fill(coarse, turns[1])
+        total += coarse.reshape(len(total), -1) @ fine.T
     return total.reshape(height, -1, width).swapaxes(0, 1).reshape(len(amplitudes), -1)[:, :count]
 
 
@@ -73,14 +90,3 @@ def binned_tents(corners: sf.Array, weights: sf.Array, count: int) -> sf.Array:
     for row, weight in zip(total, weights, strict=True):
         np.add.at(row, bins % count, weight[tents] * parts)
     return total
-
-
-def _geometric(first: sf.Array | int, ratio: sf.Array, count: int) -> sf.Array:
-    """Return first·ratioⁿ for n below `count`, by doubling: products cost less than exp."""
-    table = np.empty((count, *np.broadcast_shapes(np.shape(first), ratio.shape)), dtype=complex)
-    table[0], done = first, 1
-    while done < count:
-        more = min(done, count - done)
-        np.multiply(table[:more], ratio, out=table[done : done + more])
-        ratio, done = ratio * ratio, done + more
-    return table
