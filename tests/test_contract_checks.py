@@ -125,6 +125,14 @@ class Backwards(sf.Propagator):
         return sf.MatrixEvolution.by_blocks(steps, kernels).adjoint()
 
 
+class Cayley(sf.Propagator):
+    def propagate(self, steps, kernels):
+        product = one = np.eye(steps.dimension)
+        for half in 0.5j * steps.durations[:, None, None, None] * steps.matrices():
+            product = np.linalg.solve(one + half, one - half) @ product
+        return sf.MatrixEvolution(product, kernels)
+
+
 class Boastful(SplitPropagator):
     def is_exponential(self, is_pulse):
         return True
@@ -143,6 +151,7 @@ class Steep(ExactPropagator):
     ("make", "fault"),
     [
         (lambda _: Backwards(), "order"),
+        (lambda _: Cayley(), "one long step"),
         (Boastful, "promises is_exponential"),
         (Hopeful, "promises is_exact"),
         (lambda _: Steep(), "gradient"),

@@ -4,12 +4,13 @@ import textwrap
 
 import click
 
+from spinframe.cli.scaffold import KINDS, write_package
 from spinframe.registry import registry
 
 
 @click.group()
 def plugins() -> None:
-    """Show the plugins."""
+    """List the plugins, or start a new one."""
 
 
 @plugins.command(name="list")
@@ -22,3 +23,12 @@ def list_plugins() -> None:
             click.echo(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    "))
         for fault in plugin.faults:
             click.echo(f"  ! {fault}")
+
+
+@plugins.command(name="new")
+@click.argument("name")
+@click.option("--kind", type=click.Choice(KINDS), required=True, help="What the plugin provides.")
+def new_plugin(name: str, kind: str) -> None:
+    """Write the folder NAME: a working plugin package with an example and tests."""
+    write_package(name, kind)
+    click.echo(f'Wrote {name}. To try it:\n\n  cd {name}\n  pip install -e ".[test]"\n  pytest')

@@ -34,6 +34,7 @@ def check_propagator(
 
     - The error of a pulse falls at least as the step to the power `order`; with None, it is below
       1e-8. The reference is SciPy's `expm`, or if it `relaxes`, its own result with short steps.
+    - A static delay, which comes as one step however long it is, equals many short ones.
     - Its promises, such as `is_exact`, hold: the planner's shortcuts do not change a signal.
     - Its gradient, if it gives one, agrees with finite differences.
 
@@ -51,7 +52,9 @@ def check_propagator(
     with warnings.catch_warnings():
         # The steps are too long on purpose.
         warnings.simplefilter("ignore", sf.SpinframeWarning)
-        _check_order(base.replace(sample=sf.crystal(20, 50, 70)), order, relaxes)
+        static = base.replace(sample=sf.crystal(20, 50, 70))
+        _check_order(static, order, relaxes)
+        _check_long_delay(static)
         for settings in ({}, {"spin_rate": 12.5e3, "gamma_angles": 2}):
             experiment = base.replace(sample=sf.crystal(20, 50, 70, **settings))
             _check_promises(experiment)
@@ -85,6 +88,15 @@ def _check_order(experiment: sf.Experiment, order: int | None, relaxes: bool) ->
     pairs = [pair for pair in itertools.pairwise(errors) if min(pair) > _ROUNDING]
     found = math.log2(pairs[-1][0] / pairs[-1][1]) if pairs else math.inf
     require(found > order - 0.3, f"the propagator '{name}' has the order {found:.1f}, not {order}")
+
+
+def _check_long_delay(experiment: sf.Experiment) -> None:
+    long, short = (
+        _signal(experiment.replace(sequence=[[sf.delay(2e-4 / n)] * n, sf.acquire()]), Shortcut(0))
+        for n in (1, 50)
+    )
+    fault = f"the propagator '{experiment.method.propagator}' fails on a delay of one long step"
+    require_close(long, short, 1e-6, fault)
 
 
 def _exponential_product(steps: sf.Steps) -> sf.Array:
