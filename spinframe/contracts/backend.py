@@ -14,6 +14,7 @@ from spinframe.model.arrays import Array
 
 KernelChoice = Literal["auto", "compiled", "array"]
 Precision = Literal["double", "single"]
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,9 @@ class SpinRotation(NamedTuple):
 class Kernels(ABC):
     """The operations of one backend. They are called from several threads at once.
 
-    `xp` is a module that works like NumPy, and holds all arrays but those of `Steps`. Kernels
-    that run on devices give their number as `devices`, and get that many chunks at once.
+    `xp` is a module that works like NumPy, and holds all arrays but those that describe steps:
+    `Steps`, shares and rotations. Kernels that run on devices give their number as `devices`, and
+    get that many chunks at once.
     """
 
     xp: Any = np
@@ -123,8 +125,23 @@ class Kernels(ABC):
         """Return the `exponential_product` times vectors that are indexed [member, state, any]."""
         return self.multiply(self.exponential_product(steps), vectors)
 
+    def hamiltonians(
+        self, steps: Steps, some: slice = _ALL, *, rf: bool = True, rest: bool = True
+    ) -> Array:
+        """Return `steps.matrices` as an array of `xp`. A device builds them where they are used."""
+        return self.to_device(steps.matrices(some, rf=rf, rest=rest))
+
+    def to_device(self, array: Any) -> Any:
+        """Return an array of NumPy as one of `xp`, and anything else as it is.
+
+        A copy may serve again within a chunk, so neither array may be changed afterwards.
+        """
+        if self.xp is np or not isinstance(array, np.ndarray):
+            return array
+        return self.xp.asarray(array)
+
     def to_host(self, array: Array) -> Array:
-        """Return an array of `xp` as one of NumPy."""
+        """Return an array of `xp`, or one of NumPy, as one of NumPy."""
         return array
 
     def chunk_bytes(self) -> int | None:

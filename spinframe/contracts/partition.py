@@ -73,16 +73,16 @@ class Partition:
             return [matrices[None]]
         return [matrices[:, s[:, :, None], s[:, None, :]].swapaxes(0, 1) for s in self.stacks]
 
-    def widened(self, blocks: Sequence[Array], wider: Partition, xp: Any) -> list[Array]:
+    def widened(self, blocks: Sequence[Array], wider: Partition, kernels: Kernels) -> list[Array]:
         """Return a matrix of this shape in that of `wider`, whose groups hold these."""
         if wider is self:
             return list(blocks)
         members = blocks[0].shape[1]
         result = [
-            xp.zeros((len(stack), members, stack.shape[1], stack.shape[1]), dtype=complex)
+            kernels.xp.zeros((len(stack), members, stack.shape[1], stack.shape[1]), dtype=complex)
             for stack in wider.stacks
         ]
-        for source, chosen, target, groups, places in _moves(self, wider):
+        for source, chosen, target, groups, places in _moves_on(self, wider, kernels):
             result[target][groups[:, None, None], :, places[:, :, None], places[:, None, :]] = (
                 blocks[source][chosen].transpose(0, 2, 3, 1)
             )
@@ -97,7 +97,7 @@ class Partition:
             kernels.xp.zeros((len(other), members, *other.shape[2:]), dtype=complex)
             for other in others
         ]
-        for source, chosen, target, groups, places in _moves(self, wider):
+        for source, chosen, target, groups, places in _moves_on(self, wider, kernels):
             rows = groups[:, None], slice(None), places
             product = kernels.multiply(blocks[source][chosen], others[target][rows].swapaxes(1, 2))
             result[target][rows] = product.swapaxes(1, 2)
@@ -115,6 +115,11 @@ def _joined(first: Partition, second: Partition) -> Partition:
     states = np.flatnonzero(is_kept)
     lowest = np.concatenate([first.labels[states], second.labels[states]])
     return Partition.connecting(first.dimension, np.tile(states, 2), lowest).only(is_kept)
+
+
+def _moves_on(narrow: Partition, wide: Partition, kernels: Kernels) -> Sequence[Sequence[Any]]:
+    moves = _moves(narrow, wide)
+    return moves if kernels.xp is np else [list(map(kernels.to_device, move)) for move in moves]
 
 
 @lru_cache(maxsize=256)

@@ -33,7 +33,7 @@ class Evolution(ABC):
 
     @abstractmethod
     def take(self, members: Array) -> Self:
-        """Return the evolution of the members with these indices."""
+        """Return the evolution of the members with these indices, which may be on the device."""
 
     def adjoint(self) -> Self:
         """Return the evolution by U†, where there is a matrix U."""
@@ -86,7 +86,8 @@ class MatrixEvolution(Evolution):
         blocks = []
         for stack in partition.stacks:
             if stack.shape[1] == 1:
-                phases = xp.asarray(steps.diagonal_phases(stack[:, 0]))
+                weights = kernels.to_device(steps.diagonal_weights(stack[:, 0]))
+                phases = weights @ kernels.to_device(steps.members)
                 blocks.append(kernels.phasors(-phases)[:, :, None, None])
             elif len(stack) == 1:
                 blocks.append(next(products)[None])
@@ -126,6 +127,7 @@ class MatrixEvolution(Evolution):
     def take(self, members: Array) -> Self:
         if self.blocks[0].shape[1] == 1:
             return self
+        members = self.kernels.to_device(members)
         return self._with([block.take(members, axis=1) for block in self.blocks])
 
     def adjoint(self) -> Self:
@@ -136,7 +138,7 @@ class MatrixEvolution(Evolution):
 
     def blocks_on(self, wider: Partition) -> list[Array]:
         """Return the blocks of U on groups that hold its own."""
-        return self.partition.widened(self.blocks, wider, self.kernels.xp)
+        return self.partition.widened(self.blocks, wider, self.kernels)
 
     def diagonal(self) -> Array:
         """Return a U that is diagonal, indexed [state, member]."""
@@ -144,13 +146,14 @@ class MatrixEvolution(Evolution):
         if len(states) == self.partition.dimension:
             return block[:, :, 0, 0]
         values = self.kernels.xp.zeros((self.partition.dimension, block.shape[1]), dtype=complex)
-        values[states[:, 0]] = block[:, :, 0, 0]
+        values[self.kernels.to_device(states)[:, 0]] = block[:, :, 0, 0]
         return values
 
     def scaled(self, rows: Array | None = None, columns: Array | None = None) -> Self:
         """Return diag(rows)·U·diag(columns), for factors indexed [state, member]."""
         blocks = []
-        for block, stack in zip(self.blocks, self.partition.stacks, strict=True):
+        for block, states in zip(self.blocks, self.partition.stacks, strict=True):
+            stack = self.kernels.to_device(states)
             left = 1 if rows is None else rows[stack].swapaxes(1, 2)[:, :, :, None]
             right = 1 if columns is None else columns[stack].swapaxes(1, 2)[:, :, None, :]
             blocks.append(block * (left * right))
@@ -193,6 +196,7 @@ class Propagator(ABC):
         """Return d/dx + i d/dy by each of `steps.rf`, summed over the members of each variant.
 
         What is differentiated is Re Tr(seed·U⁻¹·dU), where U is the matrix that `propagate` gives.
+        The result may be an array of NumPy or of `kernels.xp`.
         """
         raise InputError(_NO_GRADIENTS)
 

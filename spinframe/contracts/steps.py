@@ -75,11 +75,15 @@ class Steps:
 
     def diagonal_phases(self, states: Array | slice = _ALL) -> Array:
         """Return the diagonal of Σ H·duration, indexed [state, member]."""
+        return self.diagonal_weights(states) @ self.members
+
+    def diagonal_weights(self, states: Array | slice = _ALL) -> Array:
+        """Return the matrix that makes `diagonal_phases` of `members`."""
         times = self.times
         if self.later_times is not None:
             times = (times + 4 * self.later_times[0] + self.later_times[1]) / 6
         integrals = (self.durations @ times)[self.time_of]
-        return (self.operators.diagonals[:, states][self.operator_of].T * integrals) @ self.members
+        return self.operators.diagonals[:, states][self.operator_of].T * integrals
 
     def blocks(self) -> list[tuple[Array, Steps]]:
         """Return the groups of two or more states that mix, each with its own steps."""

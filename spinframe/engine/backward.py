@@ -87,7 +87,7 @@ class _Sweep:
             self._collect_leaf(action, by_step)
 
     def _undo_on_states(self, operation: Operation, place: int) -> None:
-        (action, inputs), xp, state = operation, self._kernels.xp, self._of_state
+        (action, inputs), to_device, state = operation, self._kernels.to_device, self._of_state
         if isinstance(action, Target):
             assert self._machine.score is not None
             _, slopes, operators = self._machine.score
@@ -107,9 +107,9 @@ class _Sweep:
             self._of_start = state if self._of_start is None else state + self._of_start
             self._of_state = None
         elif isinstance(action, Mask):
-            self._of_state = state * xp.asarray(action.kept)
+            self._of_state = state * to_device(action.kept)
         elif isinstance(action, Project):
-            matrix = xp.asarray(action.matrix)
+            matrix = to_device(action.matrix)
             self._of_state = matrix * (matrix.conj() * state).sum(axis=(1, 2), keepdims=True)
         elif isinstance(action, Advance):
             before = self._machine.states_before[place][self._start_index]
@@ -148,7 +148,7 @@ class _Sweep:
         return cotangent
 
     def _collect_leaf(self, leaf: Leaf, by_step: Array) -> None:
-        first = 0
+        first, by_step = 0, self._kernels.to_host(by_step)
         for stretch in leaf.stretches:
             self._collect(stretch, leaf, by_step[:, first : first + stretch.step_count])
             first += stretch.step_count

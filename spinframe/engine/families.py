@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
@@ -99,11 +98,13 @@ def _interpolated(machine: Machine, leaf: Leaf, starts: Array) -> Iterator[Matri
         kernels.xp.ascontiguousarray(block).reshape(len(block), steps.batch_size, count, -1)
         for block in sampled.blocks
     ]
-    wanted = iter(starts[:, None] / setup.rotor_period % 1 + np.arange(gammas) / gammas)
-    while some := list(itertools.islice(wanted, -(-PHASES_AT_ONCE // gammas))):
+    wanted = starts[:, None] / setup.rotor_period % 1 + np.arange(gammas) / gammas
+    wanted, turns = kernels.to_device(wanted), kernels.to_device(turns)
+    at_once = -(-PHASES_AT_ONCE // gammas)
+    for some in (wanted[first : first + at_once] for first in range(0, len(wanted), at_once)):
         # Dirichlet's kernel, which is 1 at its own sample and 0 at the others.
-        lags = (np.concatenate(some)[:, None] - turns + 0.5) % 1 - 0.5
-        weights = kernels.xp.asarray(np.sinc(count * lags) / np.sinc(lags))
+        lags = (some.reshape(-1, 1) - turns + 0.5) % 1 - 0.5
+        weights = kernels.xp.sinc(count * lags) / kernels.xp.sinc(lags)
         values = [(weights @ table.view(float)).view(complex) for table in tables]
         for first in range(0, len(weights), gammas):
             blocks = [

@@ -29,11 +29,14 @@ from spinframe.engine.program import Keep, Orbit, Recall, Steady
 from spinframe.engine.receiver import Receiver
 from spinframe.engine.sectors import States
 from spinframe.engine.setup import Setup
+from spinframe.engine.stretches import Kind
 from spinframe.engine.tape import Action, Compose, Diagonalise, Draw, Invert, Move, Operation, Push
 from spinframe.engine.targets import Score, score
 from spinframe.engine.workspace import Workspace
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
+
+_KINDS_KEPT = 4
 
 
 class Machine:
@@ -51,6 +54,8 @@ class Machine:
         self._receiver = receiver
         self.start = self.states = States.of(setup.start, workspace.sectors, kernels)
         self.results: dict[int, Any] = {}
+        # Leaves of one kind get the very same array, which a device then needs only once.
+        self._factors: dict[tuple[Kind, int], Array] = {}
         # What a gradient needs beyond the results.
         self.states_before: dict[int, Array] = {}
         self.score: Score | None = None
@@ -60,7 +65,7 @@ class Machine:
     @property
     def weights(self) -> Array:
         """The weight of each member."""
-        return self.kernels.xp.asarray(self.members.weights)
+        return self.kernels.to_device(self.members.weights)
 
     def run(self, operation: Operation, place: int) -> None:
         """Carry out the operation at this place of the tape."""
@@ -76,7 +81,7 @@ class Machine:
     def rotated_members(self, shift: int) -> Array:
         """Return for each member the index of the one that is `shift` gamma angles further on."""
         gammas = self.workspace.gamma_count
-        members = np.arange(len(self.members.numbers)).reshape(-1, gammas)
+        members = self.kernels.xp.arange(len(self.members.numbers)).reshape(-1, gammas)
         return (members[:, :1] + (members[0] + shift) % gammas).ravel()
 
     def steps(self, leaf: Leaf, run: int = 1) -> Steps:
@@ -88,8 +93,11 @@ class Machine:
             return table.steps(2 * np.pi * leaf.kind.effective.basis[1][:, places], variant)
         if leaf.kind.effective is not None:
             return table.steps(np.full((1, len(variant)), 2 * np.pi), variant)
-        factors = members.factors(leaf.kind.angle, leaf.kind.phase)
-        return table.steps(factors.take(table.layout.member_rows, axis=0), variant)
+        if (key := (leaf.kind, run)) not in self._factors:
+            factors = members.factors(leaf.kind.angle, leaf.kind.phase)
+            self._factors = dict(list(self._factors.items())[1 - _KINDS_KEPT :])
+            self._factors[key] = factors.take(table.layout.member_rows, axis=0)
+        return table.steps(self._factors[key], variant)
 
     def _made(self, action: Action, inputs: list[Any]) -> object:
         """Return the result of an action, or None if it is one on the states."""
@@ -116,11 +124,12 @@ class Machine:
         return None
 
     def _fixed(self, fixed: Fixed) -> Evolution:
-        matrix, needed = self.kernels.xp.asarray(fixed.matrix), self.workspace.sectors.partition
+        to_device, needed = self.kernels.to_device, self.workspace.sectors.partition
         if not self.setup.propagator.keeps_symmetries:
-            return self.setup.propagator.from_matrix(matrix, self.kernels)
+            return self.setup.propagator.from_matrix(to_device(fixed.matrix), self.kernels)
         partition = fixed.partition if needed.is_whole else fixed.partition.only(needed.labels >= 0)
-        return MatrixEvolution.of_blocks(partition.blocks_of(matrix[None]), partition, self.kernels)
+        blocks = list(map(to_device, partition.blocks_of(fixed.matrix[None])))
+        return MatrixEvolution.of_blocks(blocks, partition, self.kernels)
 
     def _source(self, action: Diagonalise | Sidebands, intervals: list[Evolution]) -> Source:
         if isinstance(action, Sidebands) or isinstance(action.form, Steady):
@@ -183,8 +192,10 @@ class VectorMachine(Machine):
             case Push(Leaf() as leaf):
                 self._vectors = self._vectors.after_steps(self.steps(leaf), self.kernels)
             case Push(Fixed(matrix), turn):
-                rows, columns = _turns(self.setup, turn, self.kernels) if turn else (1, np.ones(1))
-                matrix = rows * self.kernels.xp.asarray(matrix) * columns.T
+                matrix = self.kernels.to_device(matrix)
+                if turn:
+                    rows, columns = _turns(self.setup, turn, self.kernels)
+                    matrix = rows * matrix * columns.T
                 self._vectors = self._vectors.after_matrix(matrix)
             case Push():
                 self._vectors = self._vectors.after(self.results[operation.inputs[0]])
@@ -197,5 +208,5 @@ class VectorMachine(Machine):
 
 def _turns(setup: Setup, turn: Turn, kernels: Kernels) -> tuple[Array, Array]:
     """Return the factors [state, 1] of the rows and the columns of a matrix that is turned."""
-    rows = kernels.xp.asarray(np.exp(-1j * radians(turn) @ setup.hamiltonian.projections)[:, None])
+    rows = kernels.to_device(np.exp(-1j * radians(turn) @ setup.hamiltonian.projections)[:, None])
     return rows, rows.conj()

@@ -95,4 +95,4 @@ class Receiver:
             gammas = self._setup.experiment.sample.gamma_angles
             values = values * (gammas if cycle.is_over_gamma_angles else len(cycle.intervals))
         points = slice(cycle.first_point, cycle.first_point + len(cycle.factors))
-        self.values[:, run, points] += values * self._kernels.xp.asarray(cycle.factors)
+        self.values[:, run, points] += values * self._kernels.to_device(cycle.factors)

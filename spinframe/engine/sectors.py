@@ -20,9 +20,9 @@ class Side(NamedTuple):
     groups: Array | slice
     states: Array
 
-    def of(self, stacks: Sequence[Array]) -> Array:
+    def of(self, stacks: Sequence[Array], kernels: Kernels) -> Array:
         """Pick them from arrays that have the groups along their first axis."""
-        return stacks[self.stack][self.groups]
+        return stacks[self.stack][kernels.to_device(self.groups)]
 
 
 class Tile(NamedTuple):
@@ -97,7 +97,7 @@ class States:
     @classmethod
     def of(cls, matrices: Array, sectors: Sectors, kernels: Kernels) -> States:
         """Return the states in which every member has these matrices."""
-        return cls(sectors, list(map(kernels.xp.asarray, sectors.parts_of(matrices))), kernels)
+        return cls(sectors, list(map(kernels.to_device, sectors.parts_of(matrices))), kernels)
 
     @property
     def are_shared(self) -> bool:
@@ -116,28 +116,29 @@ class States:
         assert isinstance(evolution, MatrixEvolution)
         if not evolution.partition.is_diagonal:
             return self.sandwiched(evolution.blocks_on(self.sectors.partition))
-        turns = evolution.diagonal()
+        turns, to_device = evolution.diagonal(), self._kernels.to_device
         return self._with(
             [
                 part
-                * turns[rows.states].swapaxes(1, 2)[..., :, None]
-                * turns[columns.states].conj().swapaxes(1, 2)[..., None, :]
+                * turns[to_device(rows.states)].swapaxes(1, 2)[..., :, None]
+                * turns[to_device(columns.states)].conj().swapaxes(1, 2)[..., None, :]
                 for (rows, columns), part in self._by_tile()
             ]
         )
 
     def sandwiched(self, blocks: Sequence[Array]) -> States:
         """Return UρU† for the blocks of U on the partition of the sectors."""
-        sandwich = self._kernels.sandwich
+        kernels = self._kernels
         return self._with(
             [
-                sandwich(rows.of(blocks), part, columns.of(blocks))
+                kernels.sandwich(rows.of(blocks, kernels), part, columns.of(blocks, kernels))
                 for (rows, columns), part in self._by_tile()
             ]
         )
 
     def take(self, members: Array) -> States:
         """Return the states of the members with these indices."""
+        members = self._kernels.to_device(members)
         return self if self.are_shared else self._with([p.take(members, 2) for p in self.parts])
 
     def masked(self, kept: Array) -> States:
@@ -188,7 +189,9 @@ class States:
                 blocks = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
                 mine = np.flatnonzero(keys[blocks] == wanted)
                 down, across = place[rows[mine, :, None]], place[columns[mine, None, :]]
-                found[mine] = part[:, blocks[mine, None, None], :, down, across]
+                indices = mine, blocks[mine, None, None], down, across
+                mine, blocks, down, across = map(self._kernels.to_device, indices)
+                found[mine] = part[:, blocks, :, down, across]
             parts.append(found.transpose(3, 0, 4, 1, 2))
         return States(finer, parts, self._kernels)
 
@@ -197,7 +200,7 @@ class States:
 
     def _beside(self, matrices: Array) -> Iterator[tuple[Array, Array]]:
         """Pair each part with the same elements of some matrices."""
-        others = map(self._kernels.xp.asarray, self.sectors.parts_of(matrices))
+        others = map(self._kernels.to_device, self.sectors.parts_of(matrices))
         return zip(self.parts, others, strict=True)
 
     def _with(self, parts: Sequence[Array]) -> States:

@@ -51,7 +51,7 @@ class StateVectors:
 
     def on(self, kernels: Kernels) -> StateVectors:
         """Return it in the arrays of a backend."""
-        return StateVectors(*map(kernels.xp.asarray, (self.constants, self.weights, self.vectors)))
+        return StateVectors(*map(kernels.to_device, (self.constants, self.weights, self.vectors)))
 
     def after_steps(self, steps: Steps, kernels: Kernels) -> StateVectors:
         """Return it after the exponential of each step."""
@@ -73,14 +73,16 @@ class StateVectors:
         for operator in detect:
             rows, columns = np.nonzero(operator)
             if len(rows) > 16 * size:
-                means.append(shares @ (vectors.conj() * (xp.asarray(operator) @ vectors)).sum(1))
+                moved = kernels.to_device(operator) @ vectors
+                means.append(shares @ (vectors.conj() * moved).sum(1))
                 continue
-            total, values = xp.zeros(self.count, dtype=complex), xp.asarray(operator[rows, columns])
+            total = xp.zeros(self.count, dtype=complex)
+            rows, columns, values = map(kernels.to_device, (rows, columns, operator[rows, columns]))
             for some in (slice(first, first + size) for first in range(0, len(rows), size)):
                 pairs = vectors[:, rows[some]].conj() * vectors[:, columns[some]]
                 total += shares @ (values[some] @ pairs)
             means.append(total)
-        traces = xp.asarray(np.trace(detect, axis1=1, axis2=2)) * shares.sum()
+        traces = kernels.to_device(np.trace(detect, axis1=1, axis2=2)) * shares.sum()
         return (self.weights * xp.stack(means)).sum(axis=1) + self.constants * traces
 
 

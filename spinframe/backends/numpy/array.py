@@ -2,52 +2,67 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import spinframe as sf
 from spinframe.backends.numpy import spectra
-from spinframe.backends.numpy.array_gradients import exponential_gradient, spin_moments
-
-_ELEMENTS_AT_ONCE = 2**16
+from spinframe.backends.numpy.array_gradients import (
+    adjoint,
+    by_variant,
+    means_over_steps,
+    spin_moments,
+)
 
 
 class ArrayKernels(sf.Kernels):
-    """Exponentials by diagonalisation."""
+    """Exponentials by diagonalisation. All but the sums of lines and tents works with any `xp`."""
+
+    # So many elements of the matrices of consecutive steps are computed in one call.
+    _elements_at_once = 2**16
+    _step_type: Any = np.complex128
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
-        at_once = max(1, _ELEMENTS_AT_ONCE // (steps.batch_size * steps.dimension**2))
-        total = None
-        for first in range(0, len(steps), at_once):
-            some = slice(first, first + at_once)
-            energies, vectors = np.linalg.eigh(steps.matrices(some))
-            turns = np.exp(-1j * energies * steps.durations[some, None, None])
-            product = _ordered_product((vectors * turns[..., None, :]) @ vectors.conj().mT)
-            total = product if total is None else product @ total
-        assert total is not None
-        return total
+        return self._product(self._exponentials(steps, some) for some in self._runs(steps))
 
     def split_product(
         self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
     ) -> sf.Array:
-        unit = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
-        return deque(_split_sweep(steps, shares, rotations, unit), maxlen=1)[0][2]
+        return deque(self._split_sweep(steps, shares, rotations, None), maxlen=1)[0][2]
 
     def exponential_gradient(self, steps: sf.Steps, seed: sf.Array) -> sf.Array:
-        return exponential_gradient(steps, seed)
+        xp, to_device = self.xp, self.to_device
+        moving = ((seed - adjoint(seed)) / 2j).astype(self._step_type, copy=False)
+        result = xp.zeros(steps.rf.shape, dtype=complex)
+        for some in self._runs(steps):
+            durations = to_device(steps.durations)[some, None, None, None]
+            values, vectors = self._eigh(self.hamiltonians(steps, some) * durations)
+            means, moving = means_over_steps(xp, moving, values, vectors)
+            means = means * durations
+            if steps.later_times is not None:
+                end = self.hamiltonians(at_instant(steps, steps.later_times[1]), some, rf=False)
+                start = self.hamiltonians(at_instant(steps, steps.times), some, rf=False)
+                change = (end - start) * durations
+                means = means + 1j / 12 * (change @ means - means @ change)
+            for index, drive in enumerate(steps.operators.drives):
+                rows, columns, raising = map(to_device, drive.raising)
+                by_member = (means[..., columns, rows] @ raising).T
+                result[:, some, index] = by_variant(self, steps, by_member)
+        return result
 
     def split_moments(
         self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], seed: sf.Array
     ) -> sf.Array:
-        moments = np.zeros((len(steps.rf), len(steps), len(shares) - 1, len(rotations), 3))
-        unit = np.tile(np.eye(steps.dimension, dtype=complex), (steps.batch_size, 1, 1))
+        moments = self.xp.zeros((len(steps.rf), len(steps), len(shares) - 1, len(rotations), 3))
         # With conjugate shares, the product is the adjoint of the inverse.
-        lefts = _split_sweep(steps, shares, rotations, np.array(seed, dtype=complex))
-        rights = _split_sweep(steps, shares.conj(), rotations, unit)
+        lefts = self._split_sweep(steps, shares, rotations, seed)
+        rights = self._split_sweep(steps, shares.conj(), rotations, None)
         for (now, stage, left), (_, _, right) in zip(lefts, rights, strict=True):
             for spin, rotation in enumerate(rotations if stage < len(shares) - 1 else ()):
-                found = spin_moments(left, right, rotation.fibres)
-                np.add.at(moments[:, now, stage, spin], steps.variant, found)
+                found = spin_moments(self.xp, left, right, self.to_device(rotation.fibres))
+                moments[:, now, stage, spin] = by_variant(self, steps, found)
         return moments
 
     def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
@@ -70,48 +85,75 @@ class ArrayKernels(sf.Kernels):
                 total += spectra.binned_tents(corners + shift, weights, count)
         return total
 
+    def _eigh(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
+        return np.linalg.eigh(matrices)
+
+    def _runs(self, steps: sf.Steps) -> list[slice]:
+        at_once = max(1, self._elements_at_once // (steps.batch_size * steps.dimension**2))
+        return [slice(first, first + at_once) for first in range(0, len(steps), at_once)]
+
+    def _exponentials(self, steps: sf.Steps, some: slice) -> sf.Array:
+        energies, vectors = self._eigh(self.hamiltonians(steps, some))
+        turns = self.xp.exp(-1j * energies * self.to_device(steps.durations)[some, None, None])
+        return (vectors * turns[..., None, :]) @ adjoint(vectors)
+
+    def _product(self, runs: Iterator[sf.Array]) -> sf.Array:
+        """Multiply the steps of all runs, later ones on the left, by halving their number."""
+        total = None
+        for factors in runs:
+            while len(factors) > 1:
+                paired = len(factors) // 2 * 2
+                products, odd = factors[1:paired:2] @ factors[:paired:2], factors[paired:]
+                factors = self.xp.concatenate([products, odd]) if len(odd) else products
+            total = factors[0] if total is None else factors[0] @ total
+        assert total is not None
+        return total
+
+    def _split_sweep(
+        self,
+        steps: sf.Steps,
+        shares: sf.Array,
+        rotations: list[sf.SpinRotation],
+        start: sf.Array | None,
+    ) -> Iterator[tuple[int, int, sf.Array]]:
+        """Yield step, stage and the product times `start`, after each factor of the rest."""
+        xp, kind, variant = self.xp, self._step_type, self.to_device(steps.variant)
+        total = xp.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=kind)
+        total[...] = xp.eye(steps.dimension) if start is None else start
+        spins = [tuple(map(self.to_device, rotation)) for rotation in rotations]
+        distinct, share_of = np.unique(shares, return_inverse=True)
+        for now, is_new in enumerate(rest_changes(steps)):
+            if is_new:
+                factors = self._rest_factors(steps, now, distinct).astype(kind, copy=False)
+            for stage, share in enumerate(share_of.tolist()):
+                for fibres, matrices, which in spins if stage else ():
+                    turn = matrices[which[variant, now], stage - 1].astype(kind, copy=False)
+                    total[:, fibres] = turn[:, None] @ total[:, fibres]
+                factor = factors[share]
+                total = factor[..., None] * total if factor.ndim == 2 else factor @ total
+                yield now, stage, total
+
+    def _rest_factors(self, steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:
+        """Return exp(-i·share·H·duration) by share and member; only diagonals if H is one."""
+        xp, shares = self.xp, self.to_device(shares)[:, None, None]
+        angles = self.hamiltonians(steps, slice(now, now + 1), rf=False)[0] * steps.durations[now]
+        diagonal = angles.diagonal(0, 1, 2).real
+        # A common phase must not meet a complex share: it cancels in the end, but could overflow.
+        mean = diagonal.mean(axis=1, keepdims=True)
+        common = xp.exp(-1j * shares.real * mean)
+        if steps.operators.rest_is_diagonal:
+            return common * xp.exp(-1j * shares * (diagonal - mean))
+        values, vectors = self._eigh(angles)
+        turns = common * xp.exp(-1j * shares * (values - mean))
+        return (vectors * turns[:, :, None, :]) @ adjoint(vectors)
+
+
+def at_instant(steps: sf.Steps, times: sf.Array) -> sf.Steps:
+    """Return steps under the Hamiltonian of one of the instants of the three-point rule."""
+    return replace(steps, times=times, later_times=None, shared={})
+
 
 def rest_changes(steps: sf.Steps) -> sf.Array:
     """Tell for each step whether its length or its Hamiltonian without rf is not the last one's."""
     table = np.column_stack([steps.durations, steps.times[:, sorted(set(steps.time_of.tolist()))]])
     return np.concatenate([[True], np.any(table[1:] != table[:-1], axis=1)])
-
-
-def _split_sweep(
-    steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation], total: sf.Array
-) -> Iterator[tuple[int, int, sf.Array]]:
-    """Multiply `total` from the left; yield step, stage and it after each factor of the rest."""
-    distinct, share_of = np.unique(shares, return_inverse=True)
-    for now, is_new in enumerate(rest_changes(steps)):
-        if is_new:
-            factors = _rest_factors(steps, now, distinct)
-        for stage, factor in enumerate(factors[share_of]):
-            for fibres, matrices, which in rotations if stage else ():
-                turn = matrices[which[steps.variant, now], stage - 1]
-                total[:, fibres] = turn[:, None] @ total[:, fibres]
-            total = factor[..., None] * total if factor.ndim == 2 else factor @ total
-            yield now, stage, total
-
-
-def _rest_factors(steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:
-    """Return exp(-i·share·H·duration) for each share and member; only diagonals if H is one."""
-    angles = steps.matrices(slice(now, now + 1), rf=False)[0] * steps.durations[now]
-    # A common phase must not meet a complex share: it cancels in the end, but could overflow.
-    mean = np.einsum("mii->m", angles).real[:, None] / steps.dimension
-    common = np.exp(-1j * shares.real[:, None, None] * mean)
-    if steps.operators.rest_is_diagonal:
-        return common * np.exp(-1j * shares[:, None, None] * (np.einsum("mii->mi", angles) - mean))
-    values, vectors = np.linalg.eigh(angles)
-    turns = common * np.exp(-1j * shares[:, None, None] * (values - mean))
-    return (vectors * turns[:, :, None, :]) @ vectors.conj().mT
-
-
-def _ordered_product(factors: sf.Array) -> sf.Array:
-    """Multiply along the first axis, later factors on the left, by halving their number."""
-    while len(factors) > 1:
-        paired = len(factors) // 2 * 2
-        products = factors[1:paired:2] @ factors[:paired:2]
-        factors = (
-            np.concatenate([products, factors[paired:]]) if paired < len(factors) else products
-        )
-    return factors[0]

@@ -1,45 +1,52 @@
-"""Gradients on the array path: the reference for the compiled ones."""
+"""Parts of the gradients on the array path, for arrays of any module `xp`."""
 
-import numpy as np
+import math
+from typing import Any
 
 import spinframe as sf
 
-_ELEMENTS_AT_ONCE = 2**16
+
+def adjoint(matrices: sf.Array) -> sf.Array:
+    """Return the adjoint of each matrix of a stack."""
+    return matrices.conj().swapaxes(-1, -2)
 
 
-def exponential_gradient(steps: sf.Steps, seed: sf.Array) -> sf.Array:
-    """In the eigenbasis of a step, the mean of A over the step is an elementwise product."""
-    moving = (seed - seed.conj().mT) / 2j
-    result = np.zeros(steps.rf.shape, dtype=complex)
-    at_once = max(1, _ELEMENTS_AT_ONCE // (steps.batch_size * steps.dimension**2))
-    for first in range(0, len(steps), at_once):
-        some = slice(first, first + at_once)
-        durations = steps.durations[some, None, None, None]
-        values, vectors = np.linalg.eigh(steps.matrices(some) * durations)
-        gaps = values[..., :, None] - values[..., None, :]
-        half_turns = np.exp(-0.5j * gaps)
-        inside = np.empty(gaps.shape, dtype=complex)
-        for now, basis in enumerate(vectors):
-            inside[now] = basis.conj().mT @ moving @ basis * half_turns[now]
-            moving = basis @ (inside[now] * half_turns[now]) @ basis.conj().mT
-        means = vectors @ (inside * np.sinc(gaps / (2 * np.pi))) @ vectors.conj().mT * durations
-        if steps.later_times is not None:
-            change = steps.change_of_rest(some) * durations
-            means = means + 1j / 12 * (change @ means - means @ change)
-        for index, drive in enumerate(steps.operators.drives):
-            rows, columns, raising = drive.raising
-            np.add.at(
-                result[:, some, index], steps.variant, (means[..., columns, rows] @ raising).T
-            )
-    return result
+def means_over_steps(
+    xp: Any, moving: sf.Array, values: sf.Array, vectors: sf.Array
+) -> tuple[sf.Array, sf.Array]:
+    """Carry a matrix through steps with these eigensystems; return its means, and it at the end.
+
+    In the eigenbasis of a step, the mean over the step is an elementwise product.
+    """
+    kind = moving.dtype
+    gaps = values[..., :, None] - values[..., None, :]
+    half_turns, vectors = xp.exp(-0.5j * gaps).astype(kind, copy=False), vectors.astype(kind)
+    inside = xp.empty(gaps.shape, dtype=kind)
+    for now, basis in enumerate(vectors):
+        inside[now] = adjoint(basis) @ moving @ basis * half_turns[now]
+        moving = basis @ (inside[now] * half_turns[now]) @ adjoint(basis)
+    inside *= xp.sinc(gaps / math.tau)
+    return vectors @ inside @ adjoint(vectors), moving
 
 
-def spin_moments(left: sf.Array, right: sf.Array, fibres: sf.Array) -> sf.Array:
+def spin_moments(xp: Any, left: sf.Array, right: sf.Array, fibres: sf.Array) -> sf.Array:
     """Return Im Tr(left·right†·I) for I_x, I_y and I_z of one spin, indexed [member, axis]."""
     size = fibres.shape[1]
-    reduced = (left[:, fibres] @ right[:, fibres].conj().mT).sum(axis=1)
-    lower = np.arange(1, size)
-    halves = np.sqrt(lower * (size - lower)) / 2
-    above, below = reduced[:, lower - 1, lower], reduced[:, lower, lower - 1]
-    along_z = np.einsum("mii->mi", reduced).imag @ ((size - 1) / 2 - np.arange(size))
-    return np.column_stack([(above + below).imag @ halves, (above - below).real @ halves, along_z])
+    reduced = (left[:, fibres] @ adjoint(right[:, fibres])).sum(axis=1)
+    lower = xp.arange(1, size)
+    halves = xp.sqrt(lower * (size - lower)) / 2
+    above, below = reduced.diagonal(1, 1, 2), reduced.diagonal(-1, 1, 2)
+    along_z = reduced.diagonal(0, 1, 2).imag @ ((size - 1) / 2 - xp.arange(size))
+    return xp.stack([(above + below).imag @ halves, (above - below).real @ halves, along_z], axis=1)
+
+
+def by_variant(kernels: sf.Kernels, steps: sf.Steps, values: sf.Array) -> sf.Array:
+    """Sum values that are indexed [member, any] over the members of each variant."""
+    if len(steps.rf) == 1:
+        return values.sum(axis=0, keepdims=True)
+    xp = kernels.xp
+    total = xp.zeros((len(steps.rf), values.shape[1]), dtype=values.dtype)
+    # A device adds only real numbers in this way.
+    parts = xp.ascontiguousarray(values).view(float)
+    xp.add.at(total.view(float), kernels.to_device(steps.variant), parts)
+    return total

@@ -31,6 +31,8 @@ class NumpyBackend(sf.Backend):
         np.empty(31 * 2**20, dtype=np.uint8)
 
     def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
+        if workload.precision == "single":
+            return _in_single_precision(choice)
         if choice == "auto":
             self._array_seconds += _SLOWER_WITHOUT_KERNELS * workload.seconds + sum(
                 (3e-7 * n**2 + 3e-10 * n**3) * count
@@ -46,3 +48,15 @@ class NumpyBackend(sf.Backend):
 
             self._compiled = CompiledKernels()
         return self._compiled
+
+
+def _in_single_precision(choice: sf.KernelChoice) -> sf.Kernels:
+    """Return array code that shows what 32 bits would cost on a GPU. It saves no time here."""
+    from spinframe.backends.numpy.portable import PortableKernels
+
+    if choice == "compiled":
+        raise sf.InputError(
+            "the backend 'numpy' has single precision only as array code; ask for the kernels "
+            "'auto' or 'array', or for double precision"
+        )
+    return PortableKernels("single")

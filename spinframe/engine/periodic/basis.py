@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
-import numpy as np
-
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.partition import Partition
 from spinframe.contracts.propagator import Evolution, MatrixEvolution
@@ -40,7 +38,7 @@ class Basis:
         self._sectors, self._kernels = sectors, kernels
         self._backs = [[_adjoint(block, kernels) for block in each] for each in vectors]
         self._phases = [
-            columns.of(angles)[:, :, None, :] - rows.of(angles)[:, :, :, None]
+            columns.of(angles, kernels)[:, :, None, :] - rows.of(angles, kernels)[:, :, :, None]
             for rows, columns in sectors.tiles
         ]
         adjoint = States.of(detect.conj().swapaxes(1, 2), sectors, kernels)
@@ -108,7 +106,7 @@ def eigensystem(step: Steps, partition: Partition, kernels: Kernels) -> list[tup
     xp, found = kernels.xp, []
     for stack in partition.stacks:
         blocks = (replace(step, operators=step.operators.within(states)) for states in stack)
-        matrices = xp.asarray(np.concatenate([block.matrices(slice(1)) for block in blocks]))
+        matrices = xp.concatenate([kernels.hamiltonians(block, slice(1)) for block in blocks])
         energies, vectors = kernels.diagonalise(matrices)
         found.append((energies, vectors.astype(complex)))
     return found

@@ -40,12 +40,13 @@ class Lines(NamedTuple):
 
 def time_signal(lines: Lines, count: int, stride: float, kernels: Kernels) -> Array:
     """Return [signal, point] for points that lie `stride` intervals apart."""
-    xp, intervals, phases = kernels.xp, lines.intervals, lines.phases.ravel()
+    intervals, phases = lines.intervals, lines.phases.ravel()
     # Points that are this many apart fall on the same interval of the period.
     spacing = intervals // math.gcd(intervals, round(stride))
     if stride != round(stride) or (lines.are_periodic and 4 * spacing > count):
         amplitudes = harmonics(lines, kernels)
-        per_point = (phases + 2 * math.pi * xp.asarray(orders(intervals))[:, None]) / intervals
+        harmonic = kernels.to_device(orders(intervals))[:, None]
+        per_point = (phases + 2 * math.pi * harmonic) / intervals
         return _sum(per_point.ravel() * stride, amplitudes, count, kernels)
     lags = round(stride) * np.arange(spacing)
     amplitudes = _at_lags(lines, lags, kernels)
@@ -61,7 +62,9 @@ def stick_spectrum(
 ) -> Array:
     """Return [signal, point] with each line in its nearest bin."""
     xp, amplitudes = kernels.xp, harmonics(lines, kernels)
-    turns = lines.phases.ravel() / (2 * math.pi) + xp.asarray(orders(lines.intervals))[:, None]
+    turns = (
+        lines.phases.ravel() / (2 * math.pi) + kernels.to_device(orders(lines.intervals))[:, None]
+    )
     positions = turns.ravel() * bins_per_harmonic
     spectra = []
     for weights, is_mirrored in zip(amplitudes.reshape(len(mirrored), -1), mirrored, strict=True):
@@ -111,12 +114,12 @@ def _at_lags(lines: Lines, lags: Array, kernels: Kernels) -> Array:
     if len(lags) == 1:
         return (lines.detected[:, :: intervals // runs] * lines.prepared).sum(1, keepdims=True)
     periods, within = np.divmod(lags, intervals)
-    order = within if lags[1] > 1 else slice(None)
+    order = kernels.to_device(within) if lags[1] > 1 else slice(None)
     if runs == 1 and not lines.are_periodic:
         amplitudes = lines.detected[:, order] * lines.prepared
         if periods.any():
             amplitudes *= kernels.phasors(
-                kernels.xp.asarray(periods.reshape(-1, 1, 1, 1)) * lines.phases
+                kernels.to_device(periods.reshape(-1, 1, 1, 1)) * lines.phases
             )
         return amplitudes
     amplitudes = _transform(harmonics(lines, kernels), 1, kernels)[:, order]
@@ -131,7 +134,7 @@ def _transform(values: Array, sign: int, kernels: Kernels) -> Array:
         return values
     if count > _LONGEST_PRODUCT:
         return (xp.fft.ifft if sign > 0 else xp.fft.fft)(values, axis=1, norm="forward")
-    matrix = xp.asarray(_fourier_matrix(count, sign))
+    matrix = kernels.to_device(_fourier_matrix(count, sign))
     return (matrix @ values.reshape(len(values), count, -1)).reshape(values.shape)
 
 

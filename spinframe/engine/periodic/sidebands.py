@@ -43,28 +43,28 @@ class Sidebands:
         self, members: MemberBatch, states: States, detect: Array, dwell: float, kernels: Kernels
     ) -> Iterator[Lines]:
         """Yield lines with enough intervals for points that lie `dwell` µs apart."""
-        xp, kind, gammas = kernels.xp, self._leaf.kind, self._gammas
+        to_device, kind, gammas = kernels.to_device, self._leaf.kind, self._gammas
         leaders = members.leaders(gammas)
         factors = leaders.factors(kind.angle, kind.phase)[self._layout.member_rows]
         count = samples_in_a_period(self._setup, kind, dwell, gammas, factors, self._shares)
-        integrals, factors = xp.asarray(self._integrals(count)), xp.asarray(factors)
+        integrals, factors = to_device(self._integrals(count)), to_device(factors)
         [seen] = self.sectors.parts_of(detect.swapaxes(1, 2))
         [prepared] = states.within(self.sectors).parts
         # Indexed [operator, gamma angle, element, crystallite, 1].
         prepared = prepared.reshape(*prepared.shape[:2], -1, 1 if states.are_shared else gammas, 1)
         prepared = prepared.transpose(0, 3, 1, 2, 4)
-        weights = xp.asarray(leaders.weights)[:, None]
+        weights = to_device(leaders.weights)[:, None]
         if count == 1:
             prepared = prepared.mean(axis=1, keepdims=True) * gammas
         at_once = max(1, _ELEMENTS_AT_ONCE // (count * len(weights)))
         for first in range(0, len(self._shares), at_once):
             some = slice(first, first + at_once)
-            shares = integrals[:, None] * xp.asarray(self._shares[some])
+            shares = integrals[:, None] * to_device(self._shares[some])
             phases = shares.reshape(-1, len(factors)) @ factors
             phases = phases.reshape(count + 1, -1, len(weights), 1)
             turns = kernels.phasors(phases[1:])
             starts = turns[:: max(1, count // gammas)].conj() * (prepared[:, :, some] * weights)
-            yield Lines(phases[0], xp.asarray(seen[:, None, some, 0]) * turns, starts, True)
+            yield Lines(phases[0], to_device(seen[:, None, some, 0]) * turns, starts, True)
 
     def _integrals(self, count: int) -> Array:
         """Return for each product its integral over the period, then that of its varying part."""

@@ -40,18 +40,18 @@ class Tents:
         is_strong = (power > _WEAKEST**2 * power.max(axis=(1, 2, 3), keepdims=True)).any(axis=0)
         kept = xp.flatnonzero(is_strong.any(axis=(1, 2)))
         blocks, elements = xp.nonzero(is_strong.any(axis=0))
-        self._orders = xp.asarray(orders(lines.intervals))[kept]
+        self._orders = kernels.to_device(orders(lines.intervals))[kept]
         # Indexed [line, corner], and [line, corner, signal, order].
-        self._turns = _without_bias(turns[blocks, :, elements], mesh)
+        self._turns = _without_bias(turns[blocks, :, elements], mesh, kernels)
         self._amplitudes = amplitudes[:, kept][:, :, blocks, :, elements].transpose(0, 3, 1, 2)
         corners = mesh.triangles + size * np.arange(len(patches))[:, None, None]
-        self._corners = xp.asarray(corners.reshape(-1, 3))
-        self._shares = xp.asarray(mesh.shares[patches].reshape(-1, 3))
+        self._corners = kernels.to_device(corners.reshape(-1, 3))
+        self._shares = kernels.to_device(mesh.shares[patches].reshape(-1, 3))
 
     def spectrum(self, count: int, bins_per_harmonic: float, mirrored: Sequence[bool]) -> Array:
         """Return [signal, point], where each bin has what falls into it."""
         spectra = self._binned(count, bins_per_harmonic, self._shares)
-        bins = np.arange(count) - count // 2
+        bins = self._kernels.xp.arange(count) - count // 2
         pairs = zip(spectra, mirrored, strict=True)
         return self._kernels.xp.stack([row[-bins if flag else bins] for row, flag in pairs])
 
@@ -85,8 +85,8 @@ class Tents:
         )
 
 
-def _without_bias(turns: Array, mesh: Mesh) -> Array:
+def _without_bias(turns: Array, mesh: Mesh, kernels: Kernels) -> Array:
     """Move the corners so that each flat triangle has the mean frequency of the curved one."""
-    by_patch = turns.reshape(-1, mesh.patch_size)
-    before, middle, after = (by_patch[:, mesh.stencils[..., n]] for n in range(3))
+    by_patch, stencils = turns.reshape(-1, mesh.patch_size), kernels.to_device(mesh.stencils)
+    before, middle, after = (by_patch[:, stencils[..., n]] for n in range(3))
     return turns - (before + after - 2 * middle).sum(axis=1).reshape(turns.shape) / 24

@@ -26,10 +26,8 @@ class ExactPropagator(sf.Propagator):
         return sf.MatrixEvolution.by_blocks(steps, kernels)
 
     def gradient(self, steps: sf.Steps, seed: sf.Array, kernels: sf.Kernels) -> sf.Array:
-        return sum(
-            (
-                kernels.exponential_gradient(block, seed[:, states[:, None], states])
-                for states, block in steps.blocks()
-            ),
-            0 * steps.rf,
-        )
+        total = kernels.xp.zeros(steps.rf.shape, dtype=complex)
+        for states, block in steps.blocks():
+            states = kernels.to_device(states)
+            total += kernels.exponential_gradient(block, seed[:, states[:, None], states])
+        return total

@@ -68,10 +68,12 @@ class SplitPropagator(sf.Propagator):
         for states, block in steps.blocks() if drives else ():
             part = seed[:, states[:, None], states]
             if steps.later_times is not None:
-                total += kernels.exponential_gradient(block, part)
+                total += kernels.to_host(kernels.exponential_gradient(block, part))
                 continue
             rotations = self._rotations(steps, states)
-            moments = kernels.split_moments(block, self._scheme.rest, rotations, part)
+            moments = kernels.to_host(
+                kernels.split_moments(block, self._scheme.rest, rotations, part)
+            )
             lengths = np.outer(steps.durations, self._scheme.pulse)
             for spin, drive in enumerate(drives):
                 angles = steps.rf[:, :, drive, None] * lengths
