@@ -1,8 +1,8 @@
 """The contract of an optimiser."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from spinframe.model.arrays import Array
 
@@ -17,7 +17,8 @@ class Problem:
     its value, and returns False when the optimiser must stop.
 
     `tolerance` is the smallest gain worth an iteration, and `memory` the number of earlier steps
-    to learn from, for the methods that have a use for them.
+    to learn from, for the methods that have a use for them. `options` has the settings that the
+    user gave, as `Experiment.options` does; an optimiser declares its own as `par` keywords.
     """
 
     start: Array
@@ -28,6 +29,7 @@ class Problem:
     scale: float
     tolerance: float
     memory: int
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Optimiser(Protocol):

@@ -117,7 +117,7 @@ def optimise(
         is_calibrated=True,
     )
     try:
-        search.run(optimiser, tolerance, memory=20)
+        search.run(optimiser, tolerance, memory=20, options=experiment.options)
     finally:
         if show is _show:
             print(file=sys.stderr)

@@ -2,9 +2,10 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,9 @@ class Search:
         """The shapes with the highest value so far."""
         return self.variables.shapes(self._best)
 
-    def run(self, optimiser: str, tolerance: float, memory: int) -> None:
+    def run(
+        self, optimiser: str, tolerance: float, memory: int, options: Mapping[str, Any]
+    ) -> None:
         """Search from the start until the optimiser or `on_iteration` stops it."""
         search, start = registry.find("optimisers", optimiser, "optimiser"), self.variables.start
         problem = Problem(
@@ -62,6 +65,7 @@ class Search:
             scale=self.variables.scale,
             tolerance=tolerance,
             memory=memory,
+            options=options,
         )
         try:
             if self._report(start, self._value(start)):

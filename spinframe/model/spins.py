@@ -15,7 +15,10 @@ PROTON_GAMMA = 26.7522128e7
 
 @dataclass(frozen=True)
 class Species:
-    """A kind of spin: its name, its quantum number, and its magnetogyric ratio in rad/s/T."""
+    """A kind of spin: its name, its quantum number, and its magnetogyric ratio in rad/s/T.
+
+    Kinds of one name, such as electrons of different spin, share a channel and a rotating frame.
+    """
 
     name: str
     s: float

@@ -151,8 +151,8 @@ def _secular_operators(
 def _secular_part(operator: Operator, spins: list[Spin]) -> Operator | None:
     """Return the part that conserves the total m of each rotating species, or None."""
     support, matrix = operator.merged()
-    for kind in {spin.species for spin in spins if not spin.in_laboratory}:
-        total = sum((spin.z * (spin.species == kind) for spin in spins), Operator({}))
+    for name in {spin.species.name for spin in spins if not spin.in_laboratory}:
+        total = sum((spin.z * (spin.species.name == name) for spin in spins), Operator({}))
         m = total.merged()[1].diagonal()
         matrix = np.where(m[:, None] == m, matrix, 0)
     matrix = np.where(np.abs(matrix) > 1e-13, matrix, 0)

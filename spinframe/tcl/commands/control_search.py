@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -139,7 +140,7 @@ def oc_optimize(
     say(f"optimising {sum(map(len, start))} elements by {method}")
     memory = whole(par.get("oc_lbfgs_m", 6), "oc_lbfgs_m", at_least=1)
     try:
-        search.run(method.removesuffix(_GROUP), par.get("oc_tol_cg", 1e-6), memory)
+        search.run(method.removesuffix(_GROUP), par.get("oc_tol_cg", 1e-6), memory, _options(par))
     finally:
         if all(handle in script.shapes for handle in handles):
             procedures.put(search.best_shapes)
@@ -173,6 +174,11 @@ def _method(par: Parameters) -> str:
         with par.blaming(keyword):
             raise unknown(keyword, method, known)
     return method
+
+
+def _options(par: Parameters) -> dict[str, Any]:
+    declared = registry.provided("par_keywords").items()
+    return {name: par.get(name) for name, each in declared if name in par and each.apply is None}
 
 
 def _limits(options: dict[str, float]) -> Limits:
