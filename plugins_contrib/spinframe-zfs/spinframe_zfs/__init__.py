@@ -1,0 +1,100 @@
+"""Electrons of spin 1 and above, their zero-field splitting, and a frame that truncates nothing."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Annotated, Any
+
+import spinframe as sf
+
+HOOK_VERSION = 1
+
+_SPINS = ("1", "3/2", "2", "5/2", "3", "7/2")
+_FRAME = "FULLframe"
+# Where the splitting is this share of the Larmor frequency, the series about it is of little use.
+_LARGEST_SHARE = 0.5
+
+Hertz = Annotated[float, sf.Value(unit="Hz")]
+
+
+@sf.hookimpl
+def spinframe_species() -> dict[str, sf.Species]:
+    # All keep the name "e", so they share the microwave channel and frame with a spin 1/2.
+    electron = sf.Species("e", 0.5, 17608.59707877e7, is_nucleus=False)
+    return {f"e{s}": replace(electron, s=float(Fraction(s))) for s in _SPINS}
+
+
+@sf.hookimpl
+def spinframe_interactions() -> dict[str, Any]:
+    return {"zfs": zfs}
+
+
+@sf.hookimpl
+def spinframe_frames() -> dict[str, sf.Frame]:
+    frame = sf.Frame(
+        is_laboratory=lambda species: True,
+        is_always_stepped=True,
+        default_orientations="alpha0beta0",
+    )
+    return {_FRAME: frame}
+
+
+@sf.hookimpl
+def spinframe_method_words() -> dict[str, sf.MethodWord]:
+    def in_full_frame(experiment: sf.Experiment) -> sf.Experiment:
+        return experiment.replace(system=experiment.system.in_frame(_FRAME))
+
+    return {_FRAME: sf.MethodWord(in_full_frame, "frame")}
+
+
+def zfs(
+    electron: sf.Spin,
+    order: int,
+    d: Hertz,
+    e: Hertz = 0.0,
+    euler: sf.Euler = sf.NO_ROTATION,
+) -> list[sf.Term | sf.OperatorTerm]:
+    """The zero-field splitting, H = D (S_z² - S(S+1)/3) + E (S_x² - S_y²) in its own axes, in Hz.
+
+    `order` is 1 or 2: how far perturbation theory about the Zeeman term is taken. In "FULLframe"
+    nothing is truncated, and it has no effect.
+    """
+    if electron.species.is_nucleus or electron.s < 1:
+        raise sf.InputError(
+            f"a zero-field splitting needs an electron of spin 1 or more, not {electron} of spin "
+            f"{Fraction(electron.s)}; those are {', '.join(f'e{s}' for s in _SPINS)}"
+        )
+    if order not in (1, 2):
+        raise sf.InputError(
+            f"the order must be 1 or 2, not {order}; {_FRAME}, as the method or the frame, is exact"
+        )
+    first = sf.Term(electron, electron, (e - d / 3, -e - d / 3, 2 * d / 3), euler)
+    if order == 1 or electron.in_laboratory or first.tensor.is_isotropic:
+        return [first]
+    _check_field(electron, first.tensor)
+    return [first, *_second_order(electron, first.tensor)]
+
+
+def _second_order(electron: sf.Spin, tensor: sf.Tensor) -> list[sf.OperatorTerm]:
+    """The part V of S·T·S that raises m by q adds [V, V†] / (q ν), with ν the Larmor frequency."""
+    z, plus, larmor = electron.z, electron.plus, electron.larmor
+    single, double = (z @ plus + plus @ z) / 2, plus @ plus / 2
+    return [
+        sf.OperatorTerm(_commutator(single), lambda t: abs(t.t1) ** 2 / larmor, (tensor,)),
+        sf.OperatorTerm(_commutator(double), lambda t: abs(t.t2) ** 2 / (2 * larmor), (tensor,)),
+    ]
+
+
+def _commutator(raising: sf.Operator) -> sf.Operator:
+    return raising @ raising.adjoint() - raising.adjoint() @ raising
+
+
+def _check_field(electron: sf.Spin, tensor: sf.Tensor) -> None:
+    if not electron.larmor:
+        raise sf.InputError(f"order 2 needs a magnetic field; zero field takes {_FRAME}")
+    outermost_line = (2 * electron.s - 1) * 1.5 * max(map(abs, tensor.principal))
+    if outermost_line > _LARGEST_SHARE * abs(electron.larmor):
+        # No numbers in the text, so that a scan warns once.
+        sf.warn(
+            f"zfs {electron.number}: the splitting is above half the Larmor frequency, where "
+            f"second order is rough or wrong; {_FRAME}, as the method or the frame, is exact"
+        )
