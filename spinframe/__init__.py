@@ -83,14 +83,14 @@ from spinframe.tcl.running import load, run_file
 from spinframe.version import __version__
 
 if TYPE_CHECKING:
-    from spinframe.engine.scan import scan
     from spinframe.fitting.fit import fit
     from spinframe.fitting.result import Fit
     from spinframe.model.plotting import plot
+    from spinframe.scanning.scan import scan
 
 # Few runs need these, so they are imported on first use.
 _LATE = {
-    "scan": "engine.scan",
+    "scan": "scanning.scan",
     "fit": "fitting.fit",
     "Fit": "fitting.result",
     "plot": "model.plotting",

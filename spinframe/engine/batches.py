@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from spinframe.engine.recording import _first_run
 from spinframe.engine.resources import Resources
+from spinframe.engine.reuse import Prepared, _latest
 from spinframe.engine.setup import structure_of
+from spinframe.engine.shortcuts import ALL_SHORTCUTS
 from spinframe.engine.simulate import outcomes
+from spinframe.engine.space import NotSeparableError
 from spinframe.model.events import Target
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
@@ -33,18 +37,52 @@ def signals_of(
         finished += len(batch)
 
 
+def may_share_batch(one: Experiment, other: Experiment) -> bool:
+    """Tell whether two experiments differ in no more than values of the spin system."""
+    return _shared(one) == _shared(other)
+
+
+def estimated_seconds(experiment: Experiment) -> float:
+    """Return the planner's guess of the time on one core, which is the same on every machine."""
+    prepared = Prepared(experiment, ALL_SHORTCUTS)
+    try:
+        return sum(job.workload.seconds for _, _, job in prepared.jobs())
+    except NotSeparableError:
+        prepared.join_groups()
+        return sum(job.workload.seconds for _, _, job in prepared.jobs())
+
+
+def spectral_width(experiment: Experiment) -> float:
+    """Return the width that the signal will have, which the sequence may decide."""
+    return _first_run(experiment)._timeline.acquisition.spectral_width or 0.0
+
+
+def start_afresh() -> None:
+    """Drop what the last simulation left for reuse, lest it decide the last bit of the next."""
+    vars(_latest).clear()
+
+
 def _batches(experiments: Iterable[Experiment]) -> Iterator[list[Experiment]]:
     batch: list[Experiment] = []
     shared, room = None, 0
     for experiment in experiments:
-        mine = structure_of(experiment), experiment.points, experiment.sequence
-        if not batch or len(batch) >= room or mine != shared:
-            if batch:
-                yield batch
-            batch, shared, room = [], mine, _room(experiment)
+        mine = _shared(experiment)
+        if batch and mine != shared:
+            yield batch
+            batch = []
+        if not batch:
+            shared, room = mine, _room(experiment)
         batch.append(experiment)
+        # A sequence that is a function may hold only until the next experiment is asked for.
+        if len(batch) >= room:
+            yield batch
+            batch = []
     if batch:
         yield batch
+
+
+def _shared(experiment: Experiment) -> object:
+    return structure_of(experiment), experiment.points, experiment.sequence
 
 
 def _room(experiment: Experiment) -> int:

@@ -33,7 +33,8 @@ class RemoteJob:
         setup = group.setup
         experiment = setup.experiment._changed(sequence=group.events)
         self._version, self._plugins = __version__, _plugins_of(experiment)
-        backend = resources.backend_name
+        # Unless one was asked for here, a worker's own SPINFRAME_BACKEND counts.
+        backend = None if resources.backend_name == "auto" else resources.backend_name
         self._resources = replace(
             resources, backend=backend, executor=None, scheduler=None, progress=None
         )

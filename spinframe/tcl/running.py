@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +110,21 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
     raise InputError("the script ends without calling fsimpson", location=os.fspath(path))
 
 
-def _read(script: RunningScript, arguments: Iterable[str]) -> None:
+def start(
+    script: RunningScript, arguments: Iterable[str], prepare: Callable[[RunningScript], None]
+) -> None:
+    """Run a script to its end or its `exit`. `prepare` may first replace commands."""
+    with suppress(_Exit):
+        _read(script, arguments, prepare)
+        if script.call("info", "procs", "main"):
+            _call_main(script)
+
+
+def _read(
+    script: RunningScript,
+    arguments: Iterable[str],
+    prepare: Callable[[RunningScript], None] | None = None,
+) -> None:
     name = script.sources.main.name
     words = [name, *map(str, arguments)]
     script.define({**registry.provided("tcl_commands"), "exit": _exit})
@@ -120,6 +135,8 @@ def _read(script: RunningScript, arguments: Iterable[str]) -> None:
         "simpson_version": f"6.0 (spinframe {__version__})",
     }.items():
         script.call("set", f"::{variable}", value)
+    if prepare is not None:
+        prepare(script)
     try:
         script.evaluate_file(script.sources.main)
         script.call("set", "::par(name)", Path(name).stem)

@@ -1,11 +1,19 @@
 """spinframe's own format: an HDF5 file that holds all of a signal."""
 
 import io
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from spinframe import Format, InputError, Signal, hookimpl
+import numpy as np
+
+from spinframe import Array, Axis, Format, InputError, Signal, hookimpl
 from spinframe.plugins.formats.foreign import damaged
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# What a scan's file has in place of that until it is whole, so that no program reads it as data.
+BEING_MADE, UNFINISHED = b"\x89SFscan0", b"\x89SFscan1"
+# Libraries back to HDF5 1.8 can open this, and its structure carries checksums.
+_LIBRARIES = "v108", "v108"
 
 
 @hookimpl
@@ -15,7 +23,7 @@ def spinframe_formats() -> dict[str, Format]:
 
 
 def _is_hdf5(contents: bytes) -> bool:
-    return contents.startswith(_SIGNATURE)
+    return contents.startswith((SIGNATURE, BEING_MADE, UNFINISHED))
 
 
 def _encode(signal: Signal, name: str) -> bytes:
@@ -24,8 +32,7 @@ def _encode(signal: Signal, name: str) -> bytes:
     from spinframe.plugins.formats.hdf5_layout import write_signal
 
     buffer = io.BytesIO()
-    # Libraries back to HDF5 1.8 can open this, and its structure carries checksums.
-    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
+    with h5py.File(buffer, "w", libver=_LIBRARIES) as file:
         write_signal(file, signal)
     return buffer.getvalue()
 
@@ -33,9 +40,51 @@ def _encode(signal: Signal, name: str) -> bytes:
 def _decode(contents: bytes, name: str) -> Signal:
     if not _is_hdf5(contents):
         raise InputError("it is not an HDF5 file")
+    if not contents.startswith(SIGNATURE):
+        raise InputError("it is an unfinished scan; the command that began it will finish it")
     import h5py
 
     from spinframe.plugins.formats.hdf5_layout import read_signal
 
     with damaged("the HDF5 file"), h5py.File(io.BytesIO(contents), "r") as file:
         return read_signal(file)
+
+
+def empty_scan(
+    like: Signal,
+    axes: Iterable[Axis],
+    table: Mapping[str, tuple[Array, str]],
+    varying: Iterable[str],
+) -> tuple[bytes, int, int]:
+    """Return how the file of a scan begins, and the offsets of `signal` and of `varying`.
+
+    Both are plain little-endian arrays, so they can be filled in without the library, whose own
+    writing does not survive a kill or a full disk. `table` has the values and unit of each column.
+    """
+    import h5py
+
+    from spinframe.plugins.formats.hdf5_layout import lay_out
+
+    class Unfilled(h5py.File):  # type: ignore[misc]
+        def create_dataset(self, *given: Any, fillvalue: Any = None, **named: Any) -> Any:
+            return super().create_dataset(*given, **named)
+
+    buffer, axes, names = io.BytesIO(), tuple(axes), list(varying)
+    with Unfilled(buffer, "w", libver=_LIBRARIES) as file:
+        points = lay_out(file, like, axes)
+        for name, (values, unit) in table.items():
+            file.create_dataset(f"table/{name}", data=values, dtype="<f8").attrs["units"] = unit
+        if names:
+            shape = tuple(axis.size for axis in axes)
+            settings = file.create_dataset("varying", shape, [(name, "<f8") for name in names])
+            settings[...] = np.zeros(shape, settings.dtype)
+        # Room is given at the first write. It comes last, so the buffer never has to span it.
+        file.flush()
+        points[(0,) * points.ndim] = 0
+        offsets = points.id.get_offset(), settings.id.get_offset() if names else 0
+    return buffer.getvalue(), *offsets
+
+
+def end_of_data(beginning: bytes) -> int:
+    """Return where the HDF5 data end, from the first 36 bytes of a file that was written here."""
+    return int.from_bytes(beginning[28:36], "little")

@@ -1,0 +1,1 @@
+"""Scans of input files and experiments: their points, their order, and their file."""
