@@ -43,7 +43,10 @@ class WatchedSandbox(Sandbox):
     """Tells `files` of everything that is read, but for what the script has written itself."""
 
     def __init__(self, files: DataFiles) -> None:
-        super().__init__(files.folder_of_script)
+        try:
+            super().__init__(files.folder_of_script)
+        except OSError as error:
+            raise InputError(f"cannot make a scratch folder: {error.strerror}") from None
         self._files, self._first_folder = files, self._folder
 
     def to_read(self, name: str) -> Path:

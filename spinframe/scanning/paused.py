@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from spinframe.engine.batches import Recorder
 from spinframe.engine.controls import Controls
-from spinframe.engine.recording import recorded
 from spinframe.engine.simulate import Outcome
 from spinframe.errors import InputError, warn
 from spinframe.model.experiment import Experiment
@@ -51,6 +51,7 @@ class _Call:
 
     lines: Mapping[str, str] = field(default_factory=dict)
     overrides: tuple[str, ...] = ()
+    recorder: Recorder = field(default_factory=Recorder)
 
 
 class _Reached(BaseException):
@@ -148,7 +149,7 @@ def _fsimpson(script: RunningScript, overrides: str = "") -> None:
 
 
 def _stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
-    raise _Translated(recorded(experiment))
+    raise _Translated(script.state(_Call).recorder.recorded(experiment))
 
 
 def _copied(handles: Any) -> Any:

@@ -106,7 +106,7 @@ class _Executor:
         submitted = (client.submit(run, work, pickle.dumps(task), pure=False) for task in tasks)
         running: deque[Any] = deque()
         try:
-            for _ in tasks:
+            for _ in range(len(tasks)):
                 # Only a few results wait for their turn, however many tasks there are.
                 room = workers or _TASKS_PER_THREAD * max(1, self._threads)
                 running.extend(itertools.islice(submitted, max(0, room - len(running))))
