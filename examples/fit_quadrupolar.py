@@ -1,6 +1,6 @@
 """Recovers C_Q, eta and the shift from a noisy 23Na MAS spectrum of the central transition.
 
-    python examples/fit_quadrupolar.py
+    python fit_quadrupolar.py
 
 Prints the fitted values beside the true ones, and writes fit_quadrupolar.png. A few seconds.
 """

@@ -1,6 +1,6 @@
 """Split-t1 STMAS of a spin 3/2, and how second-order cross terms split its peak.
 
-    python examples/stmas.py
+    python stmas.py
 
 Writes stmas.png and prints the components of each peak. About 20 seconds.
 """

@@ -65,7 +65,7 @@ def test_sordor_writes_its_shape_and_figure():
 
 
 def test_the_search_regains_what_transients_take(capsys):
-    before, after = example("dnp_transients.py").main(
+    before, after = example("../dnp/dnp_transients.py").main(
         offsets=7, iterations=30, orientations="rep20"
     )
     assert before.fidelity > 0.6

@@ -131,5 +131,7 @@ def test_cross_terms_split_the_stmas_peak_in_two_two_and_four(capsys):
 
 def test_the_gallery_names_every_example():
     gallery = (ROOT / "docs/examples.md").read_text(encoding="utf-8")
-    scripts = [path for path in EXAMPLES.rglob("*") if path.suffix in {".py", ".in"}]
+    scripts = [path for path in EXAMPLES.rglob("*") if path.suffix in {".py", ".in", ".ipynb"}]
     assert [path.name for path in scripts if path.name not in gallery] == []
+    pictures = {path.name for path in (ROOT / "docs/figures").iterdir()}
+    assert set(re.findall(r"figures/(\w+\.png)", gallery)) <= pictures

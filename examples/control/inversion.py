@@ -1,6 +1,6 @@
 """A composite inversion pulse of five elements for rf scales from 40 to 100 %, without gradients.
 
-    python examples/control/inversion.py
+    python inversion.py
 
 Writes inversion.png and prints the elements and the fidelities. About 15 seconds.
 """

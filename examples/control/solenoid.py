@@ -1,6 +1,6 @@
 """A ¹⁵N to ¹³C transfer under MAS, optimised for the field of a model solenoid.
 
-    python examples/control/solenoid.py
+    python solenoid.py
 
 Optimises ramped cross-polarisation once for a uniform field and once for the coil. Writes
 solenoid.png and prints the transfer of all three in both fields. About 35 seconds.

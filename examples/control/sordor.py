@@ -1,6 +1,6 @@
 """A SORDOR pulse: a 90° rotation whose axis turns with the square of the offset.
 
-    python examples/control/sordor.py
+    python sordor.py
 
 Writes sordor.png and sordor.shp, and prints the fidelity |Tr(V†U)|²/4 along the ramp of Q.
 About 70 seconds.

@@ -1,6 +1,6 @@
 """Design the DNP element of broadband.shp: 24 pulses of 5 ns along ±x, at most 32 MHz strong.
 
-    python examples/dnp/design_shape.py
+    python design_shape.py
 
 Writes broadband.shp into the working directory. Needs SciPy. About 3 minutes. The search is seeded,
 but rounding can steer it to another optimum on another computer or version.

@@ -1,6 +1,6 @@
 """Pulsed DNP from an electron to a proton at X band: NOVEL, BEAM and a shaped element.
 
-    python examples/dnp/profiles.py
+    python profiles.py
 
 Writes dnp.png and prints each sequence's best contact time and bandwidth. About 25 seconds.
 The shape is spinframe's own, from design_shape.py; it is not the paper's PLATO or cRW.

@@ -1,6 +1,6 @@
 """Two- and three-pulse ESEEM with ideal and soft pulses, from the input files of this folder.
 
-    python examples/eseem/eseem.py
+    python eseem.py
 
 Writes eseem.png and compares the traces with Mims's formulas. About 12 seconds.
 """

@@ -1,6 +1,6 @@
 """The residual dipolar splitting of 1H by 14N, for three orientations of the bond in amide.in.
 
-    python examples/residual_dipolar_splitting/splitting.py
+    python splitting.py
 
 Writes residual_dipolar_splitting.png and prints each line's area and position. About 4 seconds.
 """

@@ -1,6 +1,6 @@
 """Broadband DNP through a resonator that distorts the pulse.
 
-    python examples/control/dnp_transients.py
+    python dnp_transients.py
 
 Optimises a shape on one crystallite, first for an ideal resonator and then with its transients.
 Writes dnp_transients.png and prints the mean transfer of both shapes. About 50 seconds.
@@ -24,7 +24,7 @@ ELEMENT, STEP = 5e-9, 1.25e-9
 # A model resonator that rings down in 2.5 ns and is 10 MHz off the carrier.
 TIMES = (np.arange(16) + 0.5) * STEP
 RESONATOR = sf.transients(np.exp(-TIMES / 2.5e-9 + 2j * np.pi * 10e6 * TIMES), STEP)
-BLOCK = processing.read_shape(Path(__file__).parent.parent / "dnp/broadband.shp")
+BLOCK = processing.read_shape(Path(__file__).with_name("broadband.shp"))
 
 
 def transfer(shape, distortions, orientations="alpha0beta0", offsets=(0,)):
