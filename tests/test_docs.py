@@ -34,3 +34,15 @@ def test_links_lead_to_files(page):
 def test_the_public_api_is_listed():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
     assert set(dir(sf)) - listed == set()
+
+
+def test_the_tutorial_gives_the_same_in_both_languages(run_script):
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    pairs = re.findall(r"```tcl\n(.*?)```\s*```python\n(.*?)```", text, re.DOTALL)
+    assert len(pairs) == 3
+    names = {}
+    for script, python in pairs:
+        run_script(script)
+        exec(python, names)
+        saved = sf.read_signal(re.search(r"result\.\w+", script)[0])
+        assert saved.data == pytest.approx(names["result"].data, rel=1e-7, abs=1e-7)
