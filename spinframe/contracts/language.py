@@ -121,12 +121,14 @@ class ParKeyword:
     function gets the experiment, the value and the script, and returns the changed experiment.
     `choices`, if any, are the only values allowed for an option. `file_suffix` says that the first
     word names a file, perhaps without this suffix; a value that as a whole names one is one word.
+    `propagator` names the only one that reads an option; with any other, the option is refused.
     """
 
     kind: Literal["number", "integer", "boolean", "words"]
     apply: Callable[[Experiment, Any, Script], Experiment] | None = None
     choices: tuple[Any, ...] = ()
     file_suffix: str | None = None
+    propagator: str | None = None
 
 
 @dataclass(frozen=True)

@@ -175,10 +175,13 @@ class Propagator(ABC):
     `is_exact` promises that n steps under one Hamiltonian equal one long step. `keeps_symmetries`
     promises a `MatrixEvolution` made only of exponentials of parts of the Hamiltonian, so that it
     mixes no other states than they do, and turns with the phase of the rf.
+
+    `relative_size` is the memory of an evolution over that of a matrix U. Chunks are sized by it.
     """
 
     is_exact = False
     keeps_symmetries = False
+    relative_size = 1.0
 
     def is_exponential(self, is_pulse: bool) -> bool:
         """Promise exp(-iH·duration) for each step, which the engine may then get in other ways."""

@@ -87,11 +87,14 @@ class Plan:
             share_pairs(commands, graph)
         self._write(commands)
         self.seconds_per_member = sum(self._seconds(*operation) for operation in self.tape)
+        # The work on a matrix grows with this power of its memory.
+        self.seconds_per_member *= setup.propagator.relative_size**1.5
         if Shortcut.STATE_VECTORS in shortcuts:
             self._try_vectors(plain)
         self.freed, self._most_held = last_uses(self.tape, self._elements_held)
         if setup.controls.is_differentiated:
             self._most_held = (len(self.tape) + 4) * setup.space.dimension**2
+            self._most_held *= setup.propagator.relative_size
         del self._graph
 
     @cached_property
@@ -104,7 +107,8 @@ class Plan:
         if all(isinstance(action, Sidebands | Cycle) for action, _ in self.tape):
             return 256 + rows // self.gamma_count
         states = 3 * setup.experiment.signal_count * sectors.element_count
-        return int(16 * (self._most_held + 3 * costs.elements(sectors.partition) + states)) + rows
+        at_work = 3 * costs.elements(sectors.partition) * setup.propagator.relative_size
+        return int(16 * (self._most_held + at_work + states)) + rows
 
     def exponentials(self) -> Counter[int]:
         """Count the exponentials of one member, and what costs as much, by dimension."""
@@ -225,7 +229,8 @@ class Plan:
             intervals = max(1, next(len(i) for a, i in self.tape if a is action))
             lines = 4 * signals * action.sectors.element_count
             return (intervals + 1) * (costs.elements(action.sectors.partition) + lines)
-        return costs.elements(sectors.partition) * getattr(action, "matrices", 1)
+        matrices = getattr(action, "matrices", 1) * self._setup.propagator.relative_size
+        return costs.elements(sectors.partition) * matrices
 
 
 def _allowed(shortcuts: Shortcut, setup: Setup, is_share: bool) -> Shortcut:

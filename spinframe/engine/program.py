@@ -68,7 +68,7 @@ def commands_for(instructions: list[Instruction], graph: Graph) -> list[Command]
             if instruction.period and not all(graph.traits[ref.node].is_unitary for ref in refs):
                 raise InputError(
                     "the method frequency needs a unitary evolution, which a stored matrix or the "
-                    "propagator (such as split_order 3 or 5) does not give",
+                    "propagator (such as relaxation, or split_order 3 or 5) does not give",
                     about="method",
                 )
             form = Orbit(1) if instruction.is_over_gamma_angles else None

@@ -84,7 +84,15 @@ class Setup:
 
     def _new_propagator(self) -> Propagator:
         name = self.experiment.method.propagator
-        return registry.find("propagators", name, "propagator")(self.experiment)
+        make = registry.find("propagators", name, "propagator")
+        for option in self.experiment.options:
+            if (needed := registry.provided("par_keywords")[option].propagator) not in (None, name):
+                raise InputError(
+                    f"{option} needs the propagator '{needed}', but the method has '{name}'; "
+                    f"choose it in the method line of par, or by Method(propagator='{needed}')",
+                    about=option,
+                )
+        return make(self.experiment)
 
     def matrix(self, spec: MatrixSpec) -> Array:
         """Return the matrix that a specification stands for."""

@@ -124,7 +124,7 @@ class Experiment(Record):
             detect_adjoint=bool(detect_adjoint),
             distortions=tuple(distortions),
             method=Method() if method is None else method,
-            options=dict(options or {}),
+            options={name: _immutable(value) for name, value in (options or {}).items()},
         )
         self._check()
 
@@ -179,6 +179,12 @@ class Experiment(Record):
         sample = self.sample
         motion = f"{sample.spin_rate:g} Hz" if sample.is_spinning else "static"
         return f"<Experiment {self.system!r}, {events}, {sample.orientations!r}, {motion}>"
+
+
+def _immutable(option: Any) -> Any:
+    """Return a list or an array as tuples, so that experiments can be compared."""
+    option = option.tolist() if hasattr(option, "tolist") else option
+    return tuple(map(_immutable, option)) if isinstance(option, list) else option
 
 
 def _operators(given: Any) -> tuple[MatrixSpec, ...]:

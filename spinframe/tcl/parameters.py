@@ -32,8 +32,8 @@ CORE_KEYWORDS = {
     "zprofile": ParKeyword("words", file_suffix=".B0z"),
 }
 NO_RELAXATION = (
-    "there is no built-in relaxation, and SIMPSON completes no run with it either; it takes a "
-    "propagator plugin such as spinframe-relaxation"
+    "SIMPSON completes no run with this, and spinframe does not read it. For relaxation, remove "
+    "it, install spinframe-relaxation, and give 'method relaxation', relax_t1 and relax_t2 in par"
 )
 
 

@@ -116,7 +116,7 @@ def _by_expm(experiment: sf.Experiment) -> sf.Array:
     shapes = {name: sf.Shape.from_values([z]) for name, z in _fields(experiment).items()}
     with _propagator(lambda _: Plain()) as method:
         sequence = [sf.shaped_pulse(_PULSE, shapes), sf.acquire()]
-        return _signal(experiment.replace(sequence=sequence, method=method))
+        return _signal(experiment.replace(sequence=sequence, method=method, options={}))
 
 
 def _check_promises(experiment: sf.Experiment) -> None:
@@ -125,7 +125,7 @@ def _check_promises(experiment: sf.Experiment) -> None:
     class Modest(sf.Propagator):
         """The same propagator, but it checks its promises and passes none on."""
 
-        def __init__(self, experiment: sf.Experiment) -> None:
+        def __init__(self, _: sf.Experiment) -> None:
             self._inner = registry.find("propagators", name, "propagator")(experiment)
 
         def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> sf.Evolution:
@@ -154,7 +154,7 @@ def _check_promises(experiment: sf.Experiment) -> None:
     sequence = [cycle * 5, sf.ideal_pulse(3e-6, y), sf.acquire(cycle * 4, points=24)]
     experiment = experiment.replace(sequence=sequence)
     with _propagator(Modest) as method:
-        expected = _signal(experiment.replace(method=method), Shortcut(0))
+        expected = _signal(experiment.replace(method=method, options={}), Shortcut(0))
     fault = (
         f"the planner's shortcuts change the signal of the propagator '{name}': one of its "
         "promises does not hold, or its evolutions do not compose"
