@@ -6,12 +6,14 @@ process of its own.
 
 import os
 import sys
+import threading
 from dataclasses import replace
 from importlib.util import find_spec
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from gpu import strict_cupy
 
 import spinframe as sf
 from spinframe.backends.cupy.fused import FusedKernels, launching
@@ -31,28 +33,40 @@ SIZES = [2, 3, 4, 5] if IS_SIMULATED else [2, 3, 4, 5, 6, 8, 9, 16, 18, 31, 32]
 MEMBERS = 2 if IS_SIMULATED else 301
 
 
-class HostArrays:
-    """As much of CuPy as the fused kernels use, in the memory that the simulator reads."""
+@pytest.fixture
+def stand_in(monkeypatch):
+    """The strict stand-in for CuPy, whose memory the simulator reads; it lists the launches."""
+    if not IS_SIMULATED:
+        pytest.skip("needs the simulator")
+    import numba
 
-    empty, zeros, asnumpy = map(staticmethod, (np.empty, np.zeros, np.asarray))
+    from spinframe.backends.cupy.fused import kernels
 
-    def __init__(self):
-        self.uploads, self.device = 0, SimpleNamespace(id=0)
-        stream = SimpleNamespace(ptr=0, synchronize=lambda: None)
-        self.cuda = SimpleNamespace(Device=lambda: self.device, get_current_stream=lambda: stream)
+    def launch(self, which, grid, *arguments, launch=FusedKernels._launch):
+        plain = [each if isinstance(each, int) else each._values for each in arguments]
+        # A device would misread arguments of other types, and the simulator would not mind.
+        assert tuple(map(numba.typeof, plain)) == getattr(kernels, which[0])(*which[1:])[1]
+        assert all(each.device.id == gpu.current for each in arguments if hasattr(each, "device"))
+        assert all(np.size(each) for each in plain)
+        gpu.launches.append(which[0])
+        with one_at_a_time:
+            launch(self, which, grid, *plain)
 
-    def asarray(self, array):
-        self.uploads += 1
-        return np.array(array, order="C")
+    monkeypatch.setattr(FusedKernels, "_launch", launch)
+    monkeypatch.setattr(launching, "FEWEST_BLOCKS", 1)
+    # The simulator waits for its threads in a busy loop.
+    sys.setswitchinterval(2e-4)
+    one_at_a_time = threading.Lock()
+    with strict_cupy.installed(devices=2, fused=FusedKernels) as gpu:
+        gpu.launches = []
+        gpu.xp.cuda.get_current_stream = lambda: SimpleNamespace(ptr=0, synchronize=lambda: None)
+        yield gpu
 
 
 @pytest.fixture
-def xp(monkeypatch):
+def xp(request):
     if IS_SIMULATED:
-        monkeypatch.setattr(launching, "FEWEST_BLOCKS", 1)
-        # The simulator waits for its threads in a busy loop.
-        sys.setswitchinterval(2e-4)
-        return HostArrays()
+        return request.getfixturevalue("stand_in").xp
     if find_spec("numba_cuda") is None or find_spec("cupy") is None:
         pytest.skip("needs CuPy and numba-cuda")
     import cupy
@@ -212,16 +226,33 @@ def test_a_stream_of_the_callers(xp):
         assert gradient_error(xp, steps) < GRADIENT_ERROR["double"]
 
 
-if IS_SIMULATED:
+def test_a_spinning_powder_through_the_whole_backend(xp, request):
+    system = sf.SpinSystem(["1H", "13C"], [sf.dipole(1, 2, b=-21.5e3, euler=(0, 35, 80))])
+    sample = sf.Powder("zcw20", spin_rate=50e3)
+    contact = sf.acquire(sf.pulse(4e-6, {"1H": 100e3, "13C": 50e3}), points=3)
+    options = {"start": "I1x", "detect": "I2x", "kernels": "compiled"}
+    found = sf.simulate(system, contact, sample, backend="cupy", **options)
+    expected = sf.simulate(
+        system, contact, sample, backend="numpy", **options | {"kernels": "array"}
+    )
+    assert np.abs(expected.data).max() > 0.01
+    np.testing.assert_allclose(found.data, expected.data, atol=1e-12)
+    assert not IS_SIMULATED or "product" in request.getfixturevalue("stand_in").launches
 
-    def test_tables_are_uploaded_once_for_each_device_whatever_the_number_of_steps(xp):
-        def uploads(steps):
-            xp.uploads = 0
-            assert product_error(xp, steps) < ROUNDING["double"]
-            return xp.uploads
 
-        short, long = (random_steps(2, "turned", angles=[0.1] * count) for count in (1, 20))
-        assert (uploads(short), uploads(long)) == (5, 5)
-        assert uploads(replace(long, members=-long.members)) == 3
-        xp.device.id = 1
-        assert uploads(long) == 5
+def test_transfers_do_not_grow_with_the_steps_and_tables_go_once_to_each_device(stand_in):
+    kernels = FusedKernels(stand_in.xp, "double")
+
+    def transfers(operation, *arguments):
+        stand_in.uploads = stand_in.downloads = 0
+        assert operation(*arguments) is not None
+        return stand_in.uploads, stand_in.downloads
+
+    for count in (1, 20):
+        steps = random_steps(2, "turned", angles=[0.1] * count)
+        other_members = replace(steps, members=-steps.members)
+        assert transfers(kernels.exponential_product, steps) == (5, 1)
+        assert transfers(kernels.exponential_product, other_members) == (3, 1)
+        with stand_in.xp.cuda.Device(1):
+            seed = stand_in.xp.asarray(random_seed(steps))
+            assert transfers(kernels.exponential_gradient, steps, seed) == (7, 1)

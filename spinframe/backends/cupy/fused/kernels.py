@@ -16,7 +16,7 @@ from spinframe.backends.cupy.fused.shapes import TEAM_TILE, THREADS_IN_A_BLOCK, 
 from spinframe.backends.cupy.fused.step import assemble, turn_columns, turn_rows
 from spinframe.backends.cupy.fused.tiles import Tile, inlined, set_diagonal, set_scaled
 
-# A Python function, and the types of its arguments.
+# A Python function, and the types of its arguments. A launch does not check them.
 Source = tuple[Callable[..., None], tuple[Any, ...]]
 
 
@@ -135,7 +135,7 @@ def _common_types(shape: Shape) -> tuple[Any, ...]:
 
 def product(shape: Shape) -> Source:
     """Return the kernel for the ordered product of exp(-iH·duration), without the trace of H."""
-    real, size = np.dtype(shape.real).type, shape.tile
+    real, size = getattr(np, shape.real), shape.tile
     hermitian, general = (shape.planes, size, size), (2, size, size)
     teamwork = _together(real) if shape.is_team else _alone()
     add_product, exponentiate = teamwork.add_product, step.exponential(teamwork, real)
@@ -197,7 +197,7 @@ def gradient(shape: Shape) -> Source:
 
     It adds Tr(mean·F+) to `traces`, indexed [step - first, drive, member].
     """
-    real, size = np.dtype(shape.real).type, shape.tile
+    real, size = getattr(np, shape.real), shape.tile
     hermitian, general = (shape.planes, size, size), (2, size, size)
     teamwork = _together(real) if shape.is_team else _alone()
     total, exponentiate = teamwork.total, step.exponential(teamwork, real)

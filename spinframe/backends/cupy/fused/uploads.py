@@ -38,7 +38,7 @@ class Tables(NamedTuple):
         elements = np.concatenate([elements[ends - 1], elements[len(time_of) :]])
         if not len(ends):
             # One product of zeros stands for none.
-            ends, elements = np.ones(1), np.pad(elements, ((1, 0), (0, 0)))
+            ends, elements = np.array([1]), np.pad(elements, ((1, 0), (0, 0)))
 
         operators = np.zeros((len(elements), shape.planes, steps.dimension, steps.dimension))
         plane, rows, columns = np.transpose(independent_elements(steps.dimension, shape.planes))
