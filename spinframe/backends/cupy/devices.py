@@ -1,5 +1,6 @@
 """The GPUs of a process: finding them, and lending each to one chunk at a time."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -41,6 +42,7 @@ class Devices:
                 "the backend 'cupy' finds no GPU. See whether nvidia-smi lists one, and whether "
                 "CUDA_VISIBLE_DEVICES hides it"
             )
+        self._has_run_out = False
         self._free: SimpleQueue[int] = SimpleQueue()
         for number in range(self.count):
             self._free.put(number)
@@ -75,12 +77,19 @@ class Devices:
         number = self._free.get()
         try:
             with self.xp.cuda.Device(number):
+                if self._has_run_out:
+                    # Cycles of references may still hold the arrays of the failed attempt.
+                    self._has_run_out = False
+                    gc.collect()
+                    self.xp.get_default_memory_pool().free_all_blocks()
                 yield
+        except MemoryError:
+            self._has_run_out = True
+            raise
         except Exception as error:
             if not any(words in str(error) for words in _OUT_OF_MEMORY):
                 raise
-            with self.xp.cuda.Device(number):
-                self.xp.get_default_memory_pool().free_all_blocks()
+            self._has_run_out = True
             raise MemoryError(f"GPU {number} is out of memory: {_brief(error)}") from None
         finally:
             self._free.put(number)

@@ -4,6 +4,7 @@ The length of each series follows from a bound that needs no matrix, so nothing 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,33 @@ class PortableKernels(ArrayKernels):
         self._step_type = np.complex64 if precision == "single" else np.complex128
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
+        return self._joined(self._multiplied(few) for _, few in self._groups(steps))
+
+    def split_product(
+        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
+    ) -> sf.Array:
+        product = super().split_product(steps, shares, rotations)
+        if shares.imag.any():
+            return product.astype(complex, copy=False)
+        return self._unitary(product, len(steps) * len(shares))
+
+    def evolve_vectors(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
+        return self._joined(
+            self._evolved(few, vectors[some] if len(vectors) > 1 else vectors)
+            for some, few in self._groups(steps)
+        )
+
+    def _groups(self, steps: sf.Steps) -> Iterator[tuple[slice, sf.Steps]]:
+        """Part the members, for the planner leaves no room for the temporary matrices of all."""
+        at_once = max(1, self._elements_at_once // steps.dimension**2)
+        for some in (slice(n, n + at_once) for n in range(0, steps.batch_size, at_once)):
+            yield some, replace(steps, members=steps.members[:, some], variant=steps.variant[some])
+
+    def _joined(self, groups: Iterator[sf.Array]) -> sf.Array:
+        parts = list(groups)
+        return parts[0] if len(parts) == 1 else self.xp.concatenate(parts)
+
+    def _multiplied(self, steps: sf.Steps) -> sf.Array:
         steps, frames = steps.real_form() or (steps, None)
         bounds = _angle_bounds(steps)
         turns = None if frames is None else self.to_device(np.exp(-1j * frames))
@@ -43,22 +71,6 @@ class PortableKernels(ArrayKernels):
             return factors
 
         return self._unitary(self._product(map(exponentials, self._runs(steps))), len(steps))
-
-    def split_product(
-        self, steps: sf.Steps, shares: sf.Array, rotations: list[sf.SpinRotation]
-    ) -> sf.Array:
-        product = super().split_product(steps, shares, rotations)
-        if shares.imag.any():
-            return product.astype(complex, copy=False)
-        return self._unitary(product, len(steps) * len(shares))
-
-    def evolve_vectors(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
-        # The planner counts on no room for a matrix of each member.
-        at_once, moved = max(1, self._elements_at_once // steps.dimension**2), []
-        for some in (slice(n, n + at_once) for n in range(0, steps.batch_size, at_once)):
-            few = replace(steps, members=steps.members[:, some], variant=steps.variant[some])
-            moved.append(self._evolved(few, vectors[some] if len(vectors) > 1 else vectors))
-        return self.xp.concatenate(moved)
 
     def _evolved(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
         pieces = np.floor(_angle_bounds(steps) / _VECTOR_REACH) + 1

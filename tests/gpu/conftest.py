@@ -1,0 +1,19 @@
+import pytest
+from gpu import strict_cupy
+
+import spinframe as sf
+from spinframe.engine.backends import backend_named
+
+
+@pytest.fixture(params=["stand-in", pytest.param("device", marks=pytest.mark.gpu)])
+def cupy_backend(request):
+    """The backend on the stand-in, and again on a real device if there is one."""
+    if request.param == "stand-in":
+        with strict_cupy.installed():
+            yield backend_named("cupy")
+        return
+    try:
+        backend = backend_named("cupy")
+    except sf.InputError as error:
+        pytest.skip(str(error))
+    yield backend
