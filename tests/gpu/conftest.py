@@ -4,8 +4,11 @@ from gpu import strict_cupy
 import spinframe as sf
 from spinframe.engine.backends import backend_named
 
+# Where CuPy is installed, the stand-in checks each call against it.
+STAND_IN = pytest.param("stand-in", marks=[pytest.mark.cuda] * bool(strict_cupy.real_cupy))
 
-@pytest.fixture(params=["stand-in", pytest.param("device", marks=pytest.mark.gpu)])
+
+@pytest.fixture(params=[STAND_IN, pytest.param("device", marks=pytest.mark.gpu)])
 def cupy_backend(request):
     """The backend on the stand-in, and again on a real device if there is one."""
     if request.param == "stand-in":

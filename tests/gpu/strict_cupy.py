@@ -269,21 +269,23 @@ def _result(values, inputs):
     return ndarray(values)
 
 
+def _plain(word, inputs, thing, may_be_host):
+    """Return an argument for NumPy, and add its arrays to `inputs`."""
+    if isinstance(thing, tuple | list):
+        return type(thing)(_plain(word, inputs, each, may_be_host) for each in thing)
+    if isinstance(thing, np.ndarray) and word in _DESCRIBING:
+        return thing
+    if isinstance(thing, np.ndarray) and may_be_host:
+        thing = _upload(thing)
+    if isinstance(thing, ndarray | np.ndarray):
+        inputs.append(thing := _operand(thing))
+    return thing
+
+
 def _call(name, function, /, *arguments, **keywords):
     _check_call(name, len(arguments), tuple(keywords))
     word, inputs = name.rpartition(".")[2], []
-
-    def plain(thing, may_be_host):
-        if isinstance(thing, tuple | list):
-            return type(thing)(plain(each, may_be_host) for each in thing)
-        if isinstance(thing, np.ndarray) and word in _DESCRIBING:
-            return thing
-        if isinstance(thing, np.ndarray) and may_be_host:
-            thing = _upload(thing)
-        if isinstance(thing, ndarray | np.ndarray):
-            inputs.append(thing := _operand(thing))
-        return thing
-
+    plain = partial(_plain, word, inputs)
     first = arguments[0] if arguments else None
     if word in _CONVERTING and isinstance(first, (np.ndarray, *_SCALARS)):
         arguments = _upload(first), *arguments[1:]
@@ -452,4 +454,5 @@ def _module():
     runtime = types.SimpleNamespace(getDeviceCount=_device_count, CUDARuntimeError=CUDARuntimeError)
     memory = types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
     xp.cuda = types.SimpleNamespace(Device=_Device, runtime=runtime, memory=memory)
+    xp.cuda.get_current_stream = lambda: types.SimpleNamespace(ptr=0, synchronize=lambda: None)
     return xp

@@ -1,6 +1,5 @@
 """The stand-in refuses what CuPy does; or else passing on it would prove nothing."""
 
-import gc
 import operator
 
 import numpy as np
@@ -67,7 +66,6 @@ def test_each_device_has_its_own_arrays_and_memory(gpu):
         with pytest.raises(ValueError, match="device 0"):
             first[:1] + 1
     del first
-    gc.collect()
     assert gpu.used == [0, 0]
 
 

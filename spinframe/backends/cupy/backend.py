@@ -7,6 +7,7 @@ from typing import Any
 
 import spinframe as sf
 from spinframe.backends.cupy.devices import EXTRAS, Devices
+from spinframe.backends.cupy.fused import FusedKernels
 from spinframe.backends.cupy.kernels import CupyKernels
 
 # Guesses, until they are measured on a device: the time to start CUDA and compile its kernels,
@@ -22,7 +23,7 @@ class CupyBackend(sf.Backend):
         # Summed over the jobs that a device would have done sooner, as a fit has many.
         self._cpu_seconds = 0.0
         self._is_started = self._is_broken = self._has_warned = False
-        self._fused: dict[str, Any] = {}
+        self._fused: dict[str, FusedKernels] = {}
 
     def kernels(self, choice: sf.KernelChoice, workload: sf.Workload) -> sf.Kernels:
         self._start()
@@ -48,7 +49,7 @@ class CupyBackend(sf.Backend):
             self._devices.check()
             self._is_started = True
 
-    def _fused_kernels(self, precision: str, is_demanded: bool) -> Any:
+    def _fused_kernels(self, precision: str, is_demanded: bool) -> FusedKernels | None:
         if precision not in self._fused:
             try:
                 self._fused[precision] = load_fused(self._devices.xp, precision)
@@ -63,12 +64,13 @@ class CupyBackend(sf.Backend):
         return self._fused[precision]
 
 
-def load_fused(xp: Any, precision: str) -> Any:
+def load_fused(xp: Any, precision: str) -> FusedKernels:
     """Return the fused kernels, or raise `ImportError`."""
     # Numba has an old CUDA target of its own, which would import and then fail.
     if find_spec("numba_cuda") is None:
         raise ImportError("it is not installed")
-    return import_module(f"{__package__}.fused").FusedKernels(xp, precision)
+    import_module("numba.cuda")
+    return FusedKernels(xp, precision)
 
 
 def _usable_cores() -> int:

@@ -10,6 +10,7 @@ import numpy as np
 import spinframe as sf
 from spinframe.backends.cupy import spectra
 from spinframe.backends.cupy.devices import Devices
+from spinframe.backends.cupy.fused import FusedKernels
 from spinframe.backends.cupy.hamiltonians import hamiltonians
 from spinframe.backends.cupy.uploads import Uploads
 from spinframe.backends.numpy.portable import PortableKernels
@@ -27,7 +28,7 @@ _ALL = slice(None)
 class CupyKernels(PortableKernels):
     """The kernels for one job, with room for it as the devices have now."""
 
-    def __init__(self, devices: Devices, precision: str, fused: Any) -> None:
+    def __init__(self, devices: Devices, precision: str, fused: FusedKernels | None) -> None:
         super().__init__(precision)
         self.xp, self.devices = devices.xp, devices.count
         self._devices, self._fused = devices, fused
