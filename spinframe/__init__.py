@@ -83,6 +83,9 @@ from spinframe.tcl.running import load, run_file
 from spinframe.version import __version__
 
 if TYPE_CHECKING:
+    from spinframe.checking.convergence import converge
+    from spinframe.checking.outline import Outline, check
+    from spinframe.checking.verdict import Convergence
     from spinframe.fitting.fit import fit
     from spinframe.fitting.result import Fit
     from spinframe.model.plotting import plot
@@ -91,6 +94,10 @@ if TYPE_CHECKING:
 # Few runs need these, so they are imported on first use.
 _LATE = {
     "scan": "scanning.scan",
+    "check": "checking.outline",
+    "Outline": "checking.outline",
+    "converge": "checking.convergence",
+    "Convergence": "checking.verdict",
     "fit": "fitting.fit",
     "Fit": "fitting.result",
     "plot": "model.plotting",
@@ -107,6 +114,7 @@ __all__ = [
     "Backend",
     "Cluster",
     "Context",
+    "Convergence",
     "Distortion",
     "Distribution",
     "Euler",
@@ -133,6 +141,7 @@ __all__ = [
     "Optimum",
     "Orientations",
     "Origin",
+    "Outline",
     "ParKeyword",
     "Powder",
     "Problem",
@@ -157,7 +166,9 @@ __all__ = [
     "__version__",
     "acquire",
     "acquire_modulus",
+    "check",
     "coherences",
+    "converge",
     "crystal",
     "decode_text",
     "delay",

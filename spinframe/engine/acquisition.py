@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,10 +23,12 @@ from spinframe.engine.instructions import (
     Span,
     Target,
 )
+from spinframe.engine.step_count import StepCount
 from spinframe.errors import InputError
-from spinframe.model import events
+from spinframe.model import events, limits
 from spinframe.model.arrays import Array
 from spinframe.model.shape import unit_phasor
+from spinframe.model.times import check_time
 
 if TYPE_CHECKING:
     from spinframe.engine.setup import Setup
@@ -38,8 +42,8 @@ _MOST_PASSES_IN_A_PERIOD = 10_000
 class Acquisition:
     """Counts the points and turns acquisition events into instructions."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+    def __init__(self, setup: Setup, steps: StepCount) -> None:
+        self._setup, self._steps = setup, steps
         self._experiment = setup.experiment
         self._method = setup.experiment.method
         self.detect = setup.detect
@@ -103,9 +107,10 @@ class Acquisition:
         first = self._reserve(count)
         factor = complex(unit_phasor(-event.phase))
         instructions: list[Instruction] = [Sample(self._traced, first, factor)]
-        for point, pieces in enumerate(
-            body.intervals(dwell, count - 1, self._periods(body)), first + 1
-        ):
+        check_time(count * dwell, "the length of the acquisition")
+        intervals = body.intervals(dwell, count - 1, self._periods(body))
+        self._count_steps(body, intervals, count * dwell)
+        for point, pieces in enumerate(intervals, first + 1):
             instructions += [Advance(pieces), Sample(self._traced, point, factor)]
         return instructions, (count - 1) * dwell
 
@@ -134,6 +139,17 @@ class Acquisition:
         block = events.AcquireBlock((), points=None, dwell=None, phase=0.0)
         return [*instructions, Restart(), self._gcompute(tuple(pieces), block)]
 
+    def _count_steps(self, body: Body, intervals: Sequence[Pieces], length: float) -> None:
+        steps = {
+            piece.conditions.max_step
+            for piece in body.first + body.later
+            if isinstance(piece, Span)
+        }
+        if any(self._steps.may_be_many(length, step) for step in steps):
+            repeats = Counter(map(id, intervals))
+            for key, pieces in {id(pieces): pieces for pieces in intervals}.items():
+                self._steps.add(pieces, repeats[key])
+
     def _periods(self, body: Body) -> set[float]:
         """Return the periods in µs of all that turns while a body repeats."""
         rotors = {1e6 / rate for rate in self._experiment.sample.rates if rate}
@@ -153,6 +169,8 @@ class Acquisition:
                 f"too many points: this acq takes point {self.point_count + count}, but np is "
                 f"{points}" + (f" and ni is {rows}" if rows > 1 else "")
             )
+        if points is None:
+            limits.SAMPLED_POINTS.check(self.point_count + count, "the sequence")
         self.point_count += count
         return self.point_count - count
 
@@ -169,6 +187,7 @@ class Acquisition:
         if event.dwell is None and width == 0:
             raise InputError("acq_block needs a spectral width, but sw is 0", about="sw")
         dwell = event.dwell or (1e6 / width if width else default)
+        check_time(dwell, "the dwell time")
         if width and not math.isclose(dwell * width, 1e6, rel_tol=_TYPED_PRECISION):
             raise InputError(
                 f"the dwell time of {dwell:g} us does not fit the spectral width of {width:g} Hz"
@@ -189,6 +208,7 @@ class Acquisition:
 
     def _gcompute(self, pieces: Pieces, event: events.AcquireBlock) -> Cycle:
         dwell = self._dwell_of(event, self._gamma_interval)
+        self._steps.add(pieces)
         for period in self._setup.carrier_periods(pieces):
             if abs(math.remainder(self._gamma_interval / period, 1)) > 1e-8:
                 raise InputError(
@@ -220,7 +240,9 @@ class Acquisition:
             )
         passes, parts = int(fits.argmax()) + 1, self._method.points_per_cycle
         self._dwell_of(event, passes * body.length / parts)
-        return self._cycle(body.whole_passes(passes, parts), event, period=passes * body.length)
+        intervals = body.whole_passes(passes, parts)
+        self._count_steps(body, intervals, passes * body.length)
+        return self._cycle(intervals, event, period=passes * body.length)
 
     def _cycle(
         self,

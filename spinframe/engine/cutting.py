@@ -9,6 +9,7 @@ import numpy as np
 
 from spinframe.engine.instructions import Piece, Pieces, Repeat, Span
 from spinframe.errors import InputError
+from spinframe.model import limits
 
 # How far, in µs, a stored propagator may be from where it belongs.
 STORED_TOLERANCE = 1e-5
@@ -40,18 +41,25 @@ class Body:
     def intervals(self, dwell: float, count: int, rotor_periods: Iterable[float]) -> list[Pieces]:
         """Return what happens between samples. Intervals that must be equal are one object."""
         # An ideal pulse at the end of the body belongs to the next interval, so the first differs.
-        lead = 1 + math.floor(self.length / dwell)
+        lead = 1 + math.floor(min(self.length / dwell, count))
         period = common_period(dwell, [self.length, *rotor_periods], count)
+        self._check_size(min(count, lead + period) * dwell / self.length)
         distinct = list(itertools.islice(self._cut(dwell), min(count, lead + period)))
         repeats = itertools.islice(itertools.cycle(distinct[lead:]), count - len(distinct))
         return [*distinct, *repeats]
 
     def whole_passes(self, passes: int, parts: int) -> tuple[Pieces, ...]:
         """Return some passes, to their very end, in equal parts."""
+        self._check_size(passes)
         intervals = list(itertools.islice(self._cut(passes * self.length / parts), parts))
         last_pass = self.first if passes == 1 else self.later
         trailing = list(itertools.takewhile(lambda piece: not piece.length, reversed(last_pass)))
         return (*intervals[:-1], (*intervals[-1], *reversed(trailing)))
+
+    def _check_size(self, passes: float) -> None:
+        each = sum(p.repetitions if isinstance(p, Repeat) and p.length else 1 for p in self.first)
+        what = f"repeating the body of acq_block ({self.length:g} us) between the points"
+        limits.CUT_EVENTS.check(max(1, passes) * each, what)
 
     def _timed(self) -> Iterator[tuple[float, Piece]]:
         """Yield every piece for ever, with its time since `start`."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 
@@ -18,6 +19,9 @@ class EnsembleAxis(IntEnum):
     VARIANT = 2
     CRYSTALLITE = 3
     GAMMA = 4
+
+
+AXIS_NAMES = ("rows", "slices", "rf variants", "orientations", "gamma angles")
 
 
 class Batch(NamedTuple):
@@ -40,6 +44,9 @@ class Ensemble:
         sample = experiment.sample
         variants: Array = np.ones(1)
         for distortion in experiment.distortions:
+            limits.RF_VARIANTS.check(
+                len(variants) * len(distortion.weights), "the chain of distortions"
+            )
             variants = np.kron(variants, distortion.weights)
         self._weights = (
             sample.distribution.weights if sample.distribution else np.ones(scan_points),
@@ -50,6 +57,10 @@ class Ensemble:
         )
         self.shape = tuple(map(len, self._weights))
         self.size = math.prod(self.shape)
+        if self.size > limits.MEMBERS.most:
+            axes = zip(self.shape, AXIS_NAMES, strict=True)
+            parts = " x ".join(f"{size} {name}" for size, name in axes if size > 1)
+            limits.MEMBERS.check(self.size, f"an ensemble of {parts}")
         self.row_size = math.prod(self.shape[1:])
         self.z = np.linspace(-1, 1, sample.z_slices) if sample.z_slices > 1 else np.zeros(1)
         period = 1e6 / sample.spin_rate if sample.spin_rate else 0.0

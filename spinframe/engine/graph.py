@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe.contracts.partition import Partition
-from spinframe.engine.instructions import Piece, Pieces, Repeat, Rotation, Stored
+from spinframe.engine.instructions import Piece, Pieces, Repeat, Rotation, Span, Stored
 from spinframe.engine.phases import KnownFields, Turn, leading_phase, turn_of, turned
 from spinframe.engine.ratios import as_ratio
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.stretches import Divider, Kind, Stretch
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 
 # Bounds the tables of one kernel call, and the time until a run notices that it must stop.
@@ -100,6 +101,7 @@ class Graph:
         self._setup = setup
         self._shares = Shortcut.SHARED_STEPS in shortcuts
         self._takes_powers = Shortcut.POWERS in shortcuts
+        setup.steps = {}
         self._divider = Divider(setup, is_diagonal)
         takes_turns = Shortcut.PHASE_ROTATION in shortcuts and setup.propagator.keeps_symmetries
         self._takes_turns = takes_turns and self._shares
@@ -212,6 +214,20 @@ class Graph:
         self.nodes[index] = Product(tuple(factors))
         self._by_key.setdefault(self.nodes[index], index)
 
+    def step_counts(self, span: Span) -> tuple[int, int]:
+        """Return the steps of a span that `max_step` asks for, and all that no power spares."""
+        by_max_step = distinct = 0
+        for kind, stretch in self._divider.divide(span):
+            by_max_step += 0 if stretch.carriers else stretch.step_count
+            distinct += self._distinct_steps(kind, stretch)
+        return by_max_step, distinct
+
+    def _distinct_steps(self, kind: Kind, stretch: Stretch) -> int:
+        period = self._period(kind, stretch) if self._takes_powers else None
+        if period is None:
+            return stretch.step_count
+        return (period[0] + stretch.steps_per_element % period[0]) * stretch.rf.shape[1]
+
     def _leading_turn(self, factors: Sequence[Ref], channel: int) -> int:
         turning = [ref for ref in factors if self.traits[ref.node].turning >> channel & 1]
         if any(self.traits[ref.node].rigid >> channel & 1 for ref in turning):
@@ -227,6 +243,8 @@ class Graph:
 
     def _stepped(self, kind: Kind, stretch: Stretch) -> list[Ref]:
         count, per_element = stretch.rf.shape[1], stretch.steps_per_element
+        if per_element > MOST_STEPS_IN_A_LEAF:
+            limits.DISTINCT_STEPS.check(self._distinct_steps(kind, stretch), "one event")
         if count > 1:
             most = max(1, MOST_STEPS_IN_A_LEAF // per_element)
             if count <= most:

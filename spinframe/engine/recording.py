@@ -13,6 +13,7 @@ from spinframe.engine.setup import Setup
 from spinframe.engine.space import NotSeparableError
 from spinframe.engine.timeline import Timeline
 from spinframe.errors import warn
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.events import EffectiveHamiltonian, Event
 from spinframe.model.experiment import Experiment
@@ -90,6 +91,8 @@ def _tells_members_apart(setup: Setup, run: Run) -> bool:
 
 def _member_by_member(setup: Setup, run: Run, variables_read: set[str]) -> Iterator[Recording]:
     shape = setup.ensemble.shape
+    what = f"the sequence tells {setup.ensemble.size} members apart"
+    limits.require_memory(24 * setup.ensemble.size, what)
     is_left = np.ones(setup.ensemble.size, dtype=bool)
     held: dict[tuple[Event, ...], tuple[Timeline, list[tuple[Array, list[Array]]]]] = {}
     # Gamma angles share their steps, so those must not have operators of their own.

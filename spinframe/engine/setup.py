@@ -1,5 +1,6 @@
 """What all members and all runs of one experiment share."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -15,7 +16,7 @@ from spinframe.engine.instructions import Piece, Span
 from spinframe.engine.mesh import Mesh
 from spinframe.engine.space import Space
 from spinframe.errors import InputError, unknown
-from spinframe.model import events
+from spinframe.model import events, limits
 from spinframe.model.arrays import Array
 from spinframe.model.distortion import Waveform
 from spinframe.model.experiment import Experiment
@@ -52,6 +53,14 @@ class Setup:
                 f"or LABframe, but it is {system.proton_frequency:g} Hz in {system.frame}",
                 about="proton_frequency",
             )
+        # The operators, and their copies while they are stacked.
+        dimension, matrices = self.space.dimension, 2 * len(experiment.start + experiment.detect)
+        what = f"the operators have {dimension} x {dimension} elements"
+        limits.require_memory(16 * matrices * dimension**2, what, "nuclei")
+        # By `max_step`, the shortest and the longest approximating step of the latest plan.
+        self.steps: dict[float, tuple[float, float]] = {}
+        # How far the Hamiltonian changed within the worst step that has been judged, in radians.
+        self.change_judged = 0.0
         self.ensemble = Ensemble(experiment, len(scanned) or 1)
         self.hamiltonian = Hamiltonian(experiment, self.space, scanned)
         self.start = self._operators(experiment.start, "start_operator")
@@ -93,6 +102,11 @@ class Setup:
                     about=option,
                 )
         return make(self.experiment)
+
+    def note_step(self, max_step: float, step: float, is_cut: bool) -> None:
+        """Note a step in µs that approximates. What a cut leaves may be arbitrarily short."""
+        shortest, longest = self.steps.get(max_step, (math.inf, 0.0))
+        self.steps[max_step] = shortest if is_cut else min(shortest, step), max(longest, step)
 
     def matrix(self, spec: MatrixSpec) -> Array:
         """Return the matrix that a specification stands for."""

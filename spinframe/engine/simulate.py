@@ -19,7 +19,9 @@ from spinframe.engine.reuse import Group, Prepared
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
 from spinframe.engine.space import NotSeparableError
+from spinframe.engine.step_warning import warn_of_long_steps
 from spinframe.errors import InputError, unknown, warn
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder
@@ -29,6 +31,7 @@ from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
 _MANY_WORKERS = 16
+NO_POINT = "the sequence samples no point; end it with acquire()"
 
 
 class Outcome(NamedTuple):
@@ -122,11 +125,16 @@ def outcomes(
         try:
             return of(on_mesh(experiment))
         except NotInterpolableError as error:
-            warn(
-                f"no interpolation between orientations, for which {error}; the result is the "
-                "plain average, which may need a larger set"
-            )
+            warn_of_no_interpolation(error)
     return of(experiment)
+
+
+def warn_of_no_interpolation(error: NotInterpolableError) -> None:
+    """Say why the plain average is taken."""
+    warn(
+        f"no interpolation between orientations, for which {error}; the result is the plain "
+        "average, which may need a larger set"
+    )
 
 
 def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> list[Outcome]:
@@ -138,7 +146,9 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
     done, width, rf_time, has_target = 0, None, 0.0, False
     report = resources.progress or (lambda done, total: None)
     size = len(setups) * setup.ensemble.size
+    first_jobs = []
     for group, number, job in prepared.jobs():
+        first_jobs += [job] if number < 2 else []
         width = job.spectral_width if width is None else width
         if done and job.has_target != has_target:
             raise InputError("all members must end with a target (oc_acq_...), or none")
@@ -158,6 +168,7 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
                 raise
     for setup in setups:
         setup.propagator.finish(rf_time / 1e6)
+    warn_of_long_steps(prepared, first_jobs, resources)
     return [
         Outcome(
             _signal(setup, sums[:, :1] if has_target else sums, width or 0.0),
@@ -179,6 +190,7 @@ def _chunk_sums(
         return
     if resources.scheduler is not None:
         warn("the sequence differs between members, so it runs here and not on the cluster")
+    check_memory(job)
     kernels, execute = kernels_for(job, resources), resources.local_executor()
     run, chunks = partial(job.run, kernels=kernels, stop=stop), job.chunks(kernels.chunk_bytes())
     # A few huge members take turns, and each then has all the cores for its matrices.
@@ -186,6 +198,16 @@ def _chunk_sums(
     at_once = job.most_workers if is_huge else len(chunks)
     for some in (chunks[first : first + at_once] for first in range(0, len(chunks), at_once)):
         yield from zip(some, execute(run, some, kernels.devices or resources.workers), strict=True)
+
+
+def check_memory(job: Job) -> None:
+    """Refuse a job whose smallest chunk does not fit."""
+    what = (
+        "one crystallite is computed with all its gamma angles"
+        if job.unit_size > 1
+        else "one member is computed whole"
+    )
+    limits.require_memory(job._bytes_per_unit, f"{what} ({job.setup.space.dimension} states)")
 
 
 def _padded(points: Array, count: int) -> Array:
@@ -205,7 +227,7 @@ def _signal(setup: Setup, sums: Array, width: float) -> Signal:
     rows = experiment.rows or 1
     points = experiment.points or -(-sums.shape[1] // rows)
     if not points:
-        raise InputError("the sequence samples no point; end it with acquire()")
+        raise InputError(NO_POINT)
     data = _padded(sums, rows * points)
     domain = experiment.method.domain
     if domain == "time" and any(setup.conjugated):

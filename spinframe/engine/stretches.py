@@ -20,8 +20,8 @@ from spinframe.model.matrices import MatrixSpec
 
 # Below this amplitude in Hz (1e-8 rad/s) a channel is off.
 _SILENT = 1e-8 / (2 * math.pi)
-_DEFAULT_MAX_STEP = 1.0
-_STEPS_PER_CARRIER_PERIOD = 100
+DEFAULT_MAX_STEP = 1.0
+STEPS_PER_CARRIER_PERIOD = 100
 
 
 class Kind(NamedTuple):
@@ -163,12 +163,13 @@ class Divider:
             return kind, stretch
         longest = span.conditions.max_step
         if longest is None:
-            longest = _DEFAULT_MAX_STEP if experiment.sample.is_spinning else math.inf
+            longest = DEFAULT_MAX_STEP if experiment.sample.is_spinning else math.inf
         count = max(1, math.ceil(stretch.step / longest - (1e-9 if is_cut else 0)))
         for _, rate, _ in carriers:
             count = max(
-                count, math.ceil(stretch.step * abs(rate) * _STEPS_PER_CARRIER_PERIOD - 1e-9)
+                count, math.ceil(stretch.step * abs(rate) * STEPS_PER_CARRIER_PERIOD - 1e-9)
             )
+        self._setup.note_step(longest, stretch.step / count, is_cut)
         is_averaged = is_integrated or (experiment.method.mean_steps and not kind.uses_three_points)
         return kind, stretch._replace(
             step=stretch.step / count,

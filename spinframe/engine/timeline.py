@@ -26,8 +26,10 @@ from spinframe.engine.instructions import (
     Span,
     Stored,
 )
+from spinframe.engine.step_count import StepCount
 from spinframe.errors import InputError, unknown
 from spinframe.model import events
+from spinframe.model.times import check_time
 
 if TYPE_CHECKING:
     from spinframe.engine.setup import Setup
@@ -68,7 +70,8 @@ class Timeline:
         self.instructions: list[Instruction] = []
         self.pending: list[Piece] = []
         self.stored: list[Stored] = []
-        self.acquisition = Acquisition(setup)
+        self._steps = StepCount(setup)
+        self.acquisition = Acquisition(setup, self._steps)
         self.start_follows_member = False
         self._slots: dict[int | str, Stored] = {}
         self._selection: frozenset[int] | None = None
@@ -157,6 +160,7 @@ class Timeline:
 
     def _reset(self, time: float) -> None:
         self.pending = []
+        self._steps.reset()
         self._set_clock(time)
         self._flush()
         self.conditions = self.conditions._replace(inactive=frozenset(), offsets=self._no_offsets)
@@ -174,7 +178,11 @@ class Timeline:
         if isinstance(event, events.Pulse) and event.is_ideal:
             self._add(Rotation(event, selection))
         elif event.microseconds:
-            self._add(Span(event, self.clock, self.conditions, selection))
+            span = Span(event, self.clock, self.conditions, selection)
+            # An event that an acquisition may cut short is counted there.
+            if not (self._is_in_body or self._setup.experiment.method.gcompute):
+                self._steps.add((span,))
+            self._add(span)
 
     def _check_channels(self, names: Iterable[str]) -> None:
         for name in names:
@@ -268,6 +276,7 @@ class Timeline:
                 "interaction; set the offsets to 0 and turn all on first"
             )
         piece = Repeat(stored, event.count, self.conditions.angle)
+        check_time(piece.length, f"the length of {event.count} times the propagator {event.slot}")
         if not self._is_in_body:
             self._check_rotor(piece, self.clock)
         self._add(piece)

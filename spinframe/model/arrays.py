@@ -19,7 +19,7 @@ def frozen(values: ArrayLike, what: str, *, ndim: int, dtype: DTypeLike = np.flo
         array = np.array(given, dtype=dtype, order="C")
     except InputError:
         raise
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be an array of numbers, not {values!r:.60}") from None
     if array.ndim != ndim:
         raise InputError(f"{what} must have {ndim} axes, but its shape is {array.shape}")

@@ -13,6 +13,8 @@ def dipolar_coupling(first: str, second: str, distance: float) -> float:
     """Return b/2π in Hz for two isotopes that are `distance` Å apart."""
     if finite(distance, "the distance") <= 0:
         raise InputError(f"the distance must be positive, not {distance:g}")
+    if not 1e-50 < distance < 1e50:
+        raise InputError(f"the distance must lie between 1e-50 and 1e50 Å, not {distance:g}")
     return _coupling_at_one_angstrom(first, second) / distance**3
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.model import limits
 from spinframe.model.arrays import Record
 from spinframe.model.distortion import Distortion
 from spinframe.model.events import Event
 from spinframe.model.interactions import Ppm
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, MatrixSpec, matrix_spec
-from spinframe.model.orientations import LARGEST_GENERATED_SET
 from spinframe.model.sample import Powder, crystal
 from spinframe.model.sequence import Events, flatten
 from spinframe.model.system import SpinSystem
@@ -49,12 +49,12 @@ class Method:
     def __post_init__(self) -> None:
         if self.domain not in ("time", "frequency"):
             raise unknown("domain", self.domain, ["time", "frequency"])
-        count = whole(self.points_per_cycle, "points_per_cycle", at_least=1)
+        count = limits.INTERVALS.whole(
+            self.points_per_cycle, "points_per_cycle", about="points_per_cycle"
+        )
         object.__setattr__(self, "points_per_cycle", count)
         if not isinstance(self.interpolate, bool):
-            size = whole(self.interpolate, "interpolate", at_least=1)
-            if size > LARGEST_GENERATED_SET:
-                raise InputError(f"interpolate must be at most {LARGEST_GENERATED_SET}, not {size}")
+            size = limits.ORIENTATIONS.whole(self.interpolate, "interpolate")
             object.__setattr__(self, "interpolate", size)
 
 
@@ -165,11 +165,18 @@ class Experiment(Record):
                 "separate operators: write I1x+I2x.)",
                 about="start_operator",
             )
+        size = (self.points or 1) * (self.rows or 1)
+        what = "np (points) times ni (rows)" if self.rows else "np (points)"
+        about = "ni" if (self.rows or 1) > (self.points or 1) else "np"
+        limits.SAMPLED_POINTS.check(size, what, about)
+        limits.DATA_POINTS.check(size * self.signal_count, f"{what} for each operator", about)
         keywords = registry.provided("par_keywords")
         allowed = [name for name, keyword in keywords.items() if keyword.apply is None]
         for name in self.options.keys() - allowed:
             raise unknown("option", name, allowed)
         for name, value in self.options.items():
+            if isinstance(value, float):
+                finite(value, name)
             if keywords[name].choices and value not in keywords[name].choices:
                 choices = ", ".join(map(str, keywords[name].choices))
                 raise InputError(f"{name} must be one of {choices}, not {value!r}", about=name)

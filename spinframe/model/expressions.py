@@ -1,25 +1,36 @@
 """Operator expressions such as `I1x + 2*I1y*I2z`."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spinframe.errors import InputError
+from spinframe.model import limits
 from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 
 _TOKEN = re.compile(r"I(?:\d+|n)[A-Za-z]?|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|\S")
 _SPIN_OPERATOR = re.compile(r"I(\d+|n)([A-Za-z]?)")
-_DEEPEST_NESTING = 200
+_LARGEST_DIMENSION_UNCHECKED = 256
 
 
 def parse_operator(text: str, spins: Sequence[Spin]) -> Operator:
     """Return the operator that an expression stands for."""
     try:
-        return _Parser(text, spins).parse()
+        if math.prod(spin.size for spin in spins) > _LARGEST_DIMENSION_UNCHECKED:
+            limits.OPERATOR_ELEMENTS.check(_Parser(text, spins, _Size.of).parse().elements, "it")
+        with np.errstate(all="ignore"):
+            operator = _Parser(text, spins, lambda factor: factor).parse()
+        if not all(np.isfinite(matrix).all() for matrix in operator.parts.values()):
+            raise InputError("its elements must be finite, but they overflow")
+        return operator
     except InputError as error:
-        raise InputError(f"in the operator '{text:.200}': {error.message}") from None
+        shown = text if len(text) < 100 else f"{text:.60}..."
+        raise InputError(f"in the operator '{shown}': {error.message}") from None
 
 
 def spin_operators_in(text: str) -> list[tuple[str, str]]:
@@ -27,12 +38,46 @@ def spin_operators_in(text: str) -> list[tuple[str, str]]:
     return _SPIN_OPERATOR.findall(text)
 
 
+@dataclass(frozen=True)
+class _Size:
+    """Stands in for an operator, with a bound on the elements that its parts hold."""
+
+    spins: frozenset[tuple[int, int]]
+    elements: int
+
+    @classmethod
+    def of(cls, operator: Operator) -> "_Size":
+        spins = frozenset(spin for support in operator.parts for spin in support)
+        return cls(spins, sum(matrix.size for matrix in operator.parts.values()))
+
+    def __neg__(self) -> "_Size":
+        return self
+
+    def __add__(self, other: "_Size") -> "_Size":
+        return self._joined(other, self.elements + other.elements)
+
+    __sub__ = __add__
+
+    def __matmul__(self, other: "_Size") -> "_Size":
+        return self._joined(other, self.elements * other.elements)
+
+    def _joined(self, other: "_Size", elements: int) -> "_Size":
+        spins = self.spins | other.spins
+        # At worst there is a part for each subset of the spins.
+        return _Size(spins, min(elements, math.prod(1 + size**2 for _, size in spins)))
+
+
 class _Parser:
-    def __init__(self, text: str, spins: Sequence[Spin]) -> None:
+    """Computes with what `convert` makes of each number and each spin's operator."""
+
+    def __init__(
+        self, text: str, spins: Sequence[Spin], convert: Callable[[Operator], Any]
+    ) -> None:
+        self._convert = convert
         self._tokens = _TOKEN.findall(text)[::-1]
         self._spins = spins
 
-    def parse(self) -> Operator:
+    def parse(self) -> Any:
         result = self._sum(0)
         if self._tokens:
             raise InputError(f"expected + - or * before '{self._tokens[-1]}'")
@@ -44,7 +89,7 @@ class _Parser:
             self._tokens.pop()
         return found
 
-    def _sum(self, depth: int) -> Operator:
+    def _sum(self, depth: int) -> Any:
         result = self._product(depth)
         while True:
             if self._take("+"):
@@ -54,15 +99,15 @@ class _Parser:
             else:
                 return result
 
-    def _product(self, depth: int) -> Operator:
+    def _product(self, depth: int) -> Any:
         result = self._factor(depth)
         while self._take("*"):
             result @= self._factor(depth)
         return result
 
-    def _factor(self, depth: int) -> Operator:
-        if depth > _DEEPEST_NESTING:
-            raise InputError(f"it is nested more than {_DEEPEST_NESTING} deep")
+    def _factor(self, depth: int) -> Any:
+        if depth > limits.DEEPEST_NESTING:
+            raise InputError(f"it is nested more than {limits.DEEPEST_NESTING} deep")
         if not self._tokens:
             raise InputError("it ends where an operator or a number should follow")
         token = self._tokens.pop()
@@ -73,19 +118,24 @@ class _Parser:
             if not self._take(")"):
                 raise InputError("a closing parenthesis is missing")
             return inner
+        return self._convert(self._value(token))
+
+    def _value(self, token: str) -> Operator:
         if token == "i":
             return Operator.identity(1j)
         if match := _SPIN_OPERATOR.fullmatch(token):
             return self._spin_operator(*match.groups())
         if re.match(r"\.?[0-9]", token) and np.isfinite(float(token)):
             return Operator.identity(float(token))
-        raise InputError(f"expected an operator such as I1x, a number, i, - or ( at '{token}'")
+        raise InputError(f"expected an operator such as I1x, a number, i, - or ( at '{token:.20}'")
 
     def _spin_operator(self, number: str, letter: str) -> Operator:
         if number == "n":
             return sum((_by_letter(spin, letter) for spin in self._spins), Operator({}))
-        if not 1 <= int(number) <= len(self._spins):
-            raise InputError(f"there is no spin {number}; the spins are 1 to {len(self._spins)}")
+        if len(number) > 9 or not 1 <= int(number) <= len(self._spins):
+            raise InputError(
+                f"there is no spin {number:.20}; the spins are 1 to {len(self._spins)}"
+            )
         return _by_letter(self._spins[int(number) - 1], letter)
 
 

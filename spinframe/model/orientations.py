@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, unknown
+from spinframe.model import limits
 from spinframe.model.arrays import Array, Record, frozen
 from spinframe.registry import registry
-
-LARGEST_GENERATED_SET = 10**7
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -67,9 +66,7 @@ def orientations(name: str) -> Orientations:
     if found is None:
         raise unknown("orientation set", name, provided)
     family, size = found
-    if not 1 <= size <= LARGEST_GENERATED_SET:
-        raise InputError(f"the size of '{name}' must be from 1 to {LARGEST_GENERATED_SET}")
-    return provided[family](size)
+    return provided[family](limits.ORIENTATIONS.whole(size, f"the size of '{name}'"))
 
 
 def _family_and_size(name: str) -> tuple[str, int] | None:

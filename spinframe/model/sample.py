@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinframe.errors import InputError, finite, whole
+from spinframe.errors import InputError, finite
+from spinframe.model import limits
 from spinframe.model.arrays import Array, Record, frozen
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations
@@ -118,11 +119,13 @@ class Powder(Record):
             orientations=orientations,
             spin_rate=rate,
             rotor_angle=finite(rotor_angle, "rotor_angle"),
-            gamma_angles=whole(gamma_angles, "gamma_angles", at_least=1),
+            gamma_angles=limits.GAMMA_ANGLES.whole(
+                gamma_angles, "gamma_angles", about="gamma_angles"
+            ),
             gamma_zero=finite(gamma_zero, "gamma_zero"),
             outer_rotor=outer_rotor,
             distribution=distribution,
-            z_slices=whole(z_slices, "z_slices", at_least=1),
+            z_slices=limits.SLICES.whole(z_slices, "z_slices (zvals)", about="zvals"),
             z_profile=None if z_profile is None else _checked_profile(z_profile),
         )
         if self.gamma_angles > 1 and not rate:

@@ -5,13 +5,15 @@ in seconds, amplitudes and offsets in Hz, and phases in degrees or "x", "y", "-x
 """
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
+from operator import length_hint
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, finite, whole
-from spinframe.model import events
+from spinframe.model import events, limits
 from spinframe.model.arrays import frozen
 from spinframe.model.events import Event
 from spinframe.model.matrices import MatrixLike, matrix_spec
@@ -30,9 +32,30 @@ def flatten(sequence: Events) -> tuple[Event, ...]:
     """Return the events of a nested sequence in order."""
     if isinstance(sequence, Event):
         return (sequence,)
+    return _flattened(sequence, {}, 0)
+
+
+def _flattened(
+    sequence: Events, known: dict[int, tuple[Events, tuple[Event, ...]]], depth: int
+) -> tuple[Event, ...]:
+    """Flatten each list once, so that the size of a repeat is known before it is made."""
+    if id(sequence) in known:
+        return known[id(sequence)][1]
     if isinstance(sequence, str) or not isinstance(sequence, Iterable):
         raise InputError(f"a sequence holds events such as delay(...), not {sequence!r:.60}")
-    return tuple(event for part in sequence for event in flatten(part))
+    if depth > limits.DEEPEST_NESTING:
+        raise InputError(f"the sequence is nested more than {limits.DEEPEST_NESTING} deep")
+    limits.EVENTS.check(length_hint(sequence), "the sequence")
+    parts = [
+        (part,) if isinstance(part, Event) else _flattened(part, known, depth + 1)
+        for part in sequence
+    ]
+    limits.EVENTS.check(sum(map(len, parts)), "the sequence")
+    flat = tuple(chain.from_iterable(parts))
+    # An iterator is used up, and gives nothing a second time.
+    if isinstance(sequence, list | tuple):
+        known[id(sequence)] = sequence, flat
+    return flat
 
 
 def delay(duration: float) -> Event:
@@ -106,7 +129,9 @@ def select(*spins: int) -> Event:
 
 def max_step(duration: float) -> Event:
     """Set the longest time step under spinning. It is 1 µs until this is called."""
-    step = in_microseconds(duration, "the longest step")
+    # Any long step means that there is no limit.
+    is_unlimited = finite(duration, "the longest step") > limits.LONGEST_MICROSECONDS / 1e6
+    step = limits.LONGEST_MICROSECONDS if is_unlimited else in_microseconds(duration, "the step")
     if step < _SHORTEST_STEP_MICROSECONDS:
         raise InputError(f"the longest step must be at least 1e-6 us, not {step:g} us")
     return events.MaxStep(step)
@@ -160,7 +185,8 @@ def store(slot: int | str, matrix: MatrixLike | None = None, *, adjoint: bool = 
 
 def replay(slot: int | str, count: int = 1) -> Event:
     """Apply a stored propagator `count` times. The rotor must be where it was stored."""
-    return events.Replay(slot, whole(count, "the number of repetitions"))
+    repeats = limits.REPEATS.whole(count, "the count", at_least=None)
+    return events.Replay(slot, repeats)
 
 
 def set_start(operator: MatrixLike | None = None) -> Event:
@@ -193,7 +219,7 @@ def acquire(
     interval = None if dwell is None else in_microseconds(dwell, "the dwell time")
     if interval is not None and interval <= 0:
         raise InputError(f"the dwell time must be positive, not {dwell:g}")
-    count = None if points is None else whole(points, "the number of points", at_least=1)
+    count = None if points is None else limits.SAMPLED_POINTS.whole(points, "the number of points")
     return events.AcquireBlock(flatten(body), count, interval, phase_in_degrees(phase))
 
 

@@ -54,6 +54,13 @@ class Axis:
     ticks: tuple[float, ...] = ()
     tick_unit: str = ""
 
+    def __post_init__(self) -> None:
+        for field in ("width", "reference", "carrier"):
+            if not math.isfinite(value := getattr(self, field)):
+                raise InputError(
+                    f"the {field} of the axis '{self.name}' must be finite, not {value}"
+                )
+
     @property
     def unit(self) -> str:
         """The unit of `values`: "s", "Hz", that of a scan, or "" for plain numbers."""

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from spinframe.errors import InputError, finite, unknown
+from spinframe.model import limits
 from spinframe.model.arrays import Array, Record
 from spinframe.model.expressions import parse_operator
 from spinframe.model.interactions import Interaction, Ppm, declaration
@@ -22,7 +23,7 @@ from spinframe.registry import registry
 DEFAULT_PROTON_FREQUENCY = 400e6
 # One complex matrix of this size takes 4 GB.
 LARGEST_DIMENSION = 2**14
-_VALUE_NAME = re.compile(r"([A-Za-z]\w*?)((?:_\d+)+)_([A-Za-z]\w*)")
+_VALUE_NAME = re.compile(r"([A-Za-z]\w*?)((?:_[0-9]{1,9})+)_([A-Za-z]\w*)")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -197,6 +198,9 @@ def _kinds(nuclei: Iterable[str | Species]) -> tuple[Species, ...]:
         raise InputError(error.message, about="nuclei") from None
     if not kinds:
         raise InputError("a spin system needs at least one spin in nuclei", about="nuclei")
+    limits.SPINS.check(len(kinds), "nuclei", about="nuclei")
+    states = math.prod(round(2 * kind.s + 1) for kind in kinds)
+    limits.STATES.check(states, "nuclei", about="nuclei")
     return kinds
 
 
@@ -204,9 +208,10 @@ def check_dimension(sizes: Sequence[int]) -> int:
     """Return the number of states of spins with these sizes, if a matrix can be that large."""
     if (dimension := math.prod(sizes)) > LARGEST_DIMENSION:
         raise InputError(
-            f"{len(sizes)} spins have {dimension} states; the limit is {LARGEST_DIMENSION}, "
-            "where one matrix takes 4 GB. Only spins that no coupling, operator or matrix of the "
-            "sequence joins are simulated apart",
+            f"{len(sizes)} spins have {limits.counted(dimension)} states, and one matrix would "
+            f"need {limits.in_bytes(16 * dimension**2)}; the limit is {LARGEST_DIMENSION} states. "
+            "Only spins that no coupling, operator or matrix of the sequence joins are simulated "
+            "apart",
             about="nuclei",
         )
     return dimension

@@ -7,12 +7,13 @@ import numpy as np
 
 from spinframe.errors import InputError, warn
 from spinframe.files import PathLike, Table, numbers_in, read_bytes, read_table
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations
 from spinframe.model.sample import Distribution
 
-_BINARY_HEADER = re.compile(rb"Orientations: *(\d+) *\r?\nAngles *: *([23]) *\r?\n")
+_BINARY_HEADER = re.compile(rb"Orientations: *(\d{1,99}) *\r?\nAngles *: *([23]) *\r?\n")
 
 
 def read_orientations(path: PathLike) -> Orientations:
@@ -22,7 +23,9 @@ def read_orientations(path: PathLike) -> Orientations:
     if header := _BINARY_HEADER.match(contents):
         count, width = int(header[1]), int(header[2]) + 1
         if len(contents) - header.end() < 8 * count * width:
-            raise InputError(f"it is too short for its {count} orientations", location=name)
+            needed = limits.in_bytes(8 * count * width)
+            message = f"it is too short for its {count} orientations, which need {needed}"
+            raise InputError(message, location=name)
         table = np.frombuffer(contents, np.float64, count * width, header.end()).reshape(-1, width)
     else:
         table = _text_crystallites(Table(contents, name, columns=3, has_counts=True), name)

@@ -6,6 +6,7 @@ The number of time steps is the ceiling of a quotient of microseconds, so the la
 from __future__ import annotations
 
 from spinframe.errors import InputError, finite
+from spinframe.model.limits import LONGEST_MICROSECONDS
 
 
 class _Microseconds(float):
@@ -24,8 +25,15 @@ def microseconds(value: float) -> float:
 def in_microseconds(seconds: float, what: str) -> float:
     """Convert to microseconds, so that 10e-6 is 10 and not a neighbour of it."""
     if isinstance(seconds, _Microseconds):
-        return finite(seconds.exact, what)
-    return float(f"{finite(seconds, what) * 1e6:.15g}")
+        return check_time(finite(seconds.exact, what), what)
+    return check_time(float(f"{finite(seconds, what) * 1e6:.15g}"), what)
+
+
+def check_time(time: float, what: str) -> float:
+    """Return a time in microseconds, unless it is so long that no phase has a digit left."""
+    if not abs(time) <= LONGEST_MICROSECONDS:
+        raise InputError(f"{what} is {time:.3g} us; the limit is {LONGEST_MICROSECONDS:g} us")
+    return time
 
 
 def duration_in_microseconds(seconds: float, what: str) -> float:

@@ -20,6 +20,8 @@ _WORD_OPERATORS = ("eq", "ne", "in", "ni")
 
 def lines_of(block: str) -> Iterator[tuple[str, Place]]:
     """Yield each line without its comment. A line goes on while a brace is open."""
+    if fault := re.search("[\0\ud800-\udfff]", block):
+        raise InputError(f"the block holds the character {fault[0]!a}, which is no text")
     position = 0
     while position < len(block):
         start = position

@@ -16,6 +16,8 @@ _LONGEST_DWELL = 0.01
 _ROUNDING = 1e-5
 _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(?:ppm|[kmg]hz|[mµμun]s(?:ec)?)(?![a-z])")
 _SAMPLE_BYTES = 4096
+# Within this and its inverse, no sum or quotient of positions overflows.
+_LARGEST_POSITION = 1e100
 
 
 def columns_in(contents: bytes) -> int:
@@ -31,7 +33,8 @@ def columns_in(contents: bytes) -> int:
     if len(start) < 2 or start.shape[1] not in (3, 4):
         return 0
     if start.shape[1] == 3:
-        return 3 if _uneven_point(start[:, 0]) is None else 0
+        is_sane = np.abs(start[:, 0]).max() < _LARGEST_POSITION
+        return 3 if is_sane and _uneven_point(start[:, 0]) is None else 0
     return 4 if start[0, 0] == start[1, 0] and start[0, 1] != start[1, 1] else 0
 
 
@@ -73,6 +76,8 @@ def on_grid(points: Array, positions: list[Array], domain: Domain | None) -> Sig
     for at, (name, x) in enumerate(zip(names, positions, strict=True)):
         if len(x) < 2:
             raise InputError(f"one {name} position does not tell the spectral width")
+        if not 1 / _LARGEST_POSITION < (largest := np.abs(x).max()) < _LARGEST_POSITION and largest:
+            raise InputError(f"the {name} positions must be in s or Hz, but reach {largest:g}")
         if (wrong := _uneven_point(x)) is not None:
             raise InputError(
                 f"the {name} positions must be evenly spaced, but number {wrong + 1} is "

@@ -4,6 +4,11 @@ from typing import Annotated, Any
 
 import spinframe as sf
 
+# The largest first-order shift of a line over the Larmor frequency, 3·C_Q/(4I·ν_L), at which each
+# order puts some line off by a twentieth of that shift. Found by exact diagonalisation.
+_LARGEST_RATIO = {1: 0.13, 2: 0.5, 3: 0.85}
+_LARGEST_RATIO_OF_SPIN_1_TO_FIRST_ORDER = 0.26
+
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
@@ -16,6 +21,8 @@ def quadrupole(
     cq: Annotated[float, sf.Value(name="aniso")],
     eta: float = 0.0,
     euler: sf.Euler = sf.NO_ROTATION,
+    *,
+    context: sf.Context,
 ) -> list[sf.Term | sf.OperatorTerm]:
     """The quadrupole coupling, H = I·T·I / (2I(2I - 1)), where T has the anisotropy C_Q in Hz.
 
@@ -26,6 +33,9 @@ def quadrupole(
         raise sf.InputError(f"a quadrupole coupling needs a nucleus with I >= 1, not {spin}")
     if order > 3:
         raise sf.InputError(f"the order must be 1, 2 or 3, not {order}")
+    # The far tail of a distribution may go beyond the limit without harm.
+    if context.is_nominal and spin.larmor and not spin.in_laboratory:
+        _warn_if_too_large(spin, max(order, 1), cq)
     aniso = cq / (2 * spin.s * (2 * spin.s - 1))
     first = sf.Term(spin, spin, sf.principal_values(0, aniso, eta), euler)
     if order < 2 or spin.in_laboratory or first.tensor.is_isotropic:
@@ -34,6 +44,19 @@ def quadrupole(
         raise sf.InputError(f"order {order} needs a magnetic field, but proton_frequency is 0")
     third = _third_order(spin, first.tensor) if order == 3 else []
     return [first, *_second_order(spin, first.tensor), *third]
+
+
+def _warn_if_too_large(spin: sf.Spin, order: int, cq: float) -> None:
+    is_mild = order == 1 and spin.s == 1
+    ratio = _LARGEST_RATIO_OF_SPIN_1_TO_FIRST_ORDER if is_mild else _LARGEST_RATIO[order]
+    largest = ratio * abs(spin.larmor) * 4 * spin.s / 3
+    # The text leaves C_Q out, so that a loop over it warns once.
+    if abs(cq) > largest:
+        sf.warn(
+            f"the quadrupole coupling of {spin} is too large for order {order}: above "
+            f"{largest / 1e6:.3g} MHz in this field, lines are off by more than 5 % of the largest "
+            f"shift. Use {'a higher order, or ' * (order < 3)}LABframe"
+        )
 
 
 def _second_order(spin: sf.Spin, tensor: sf.Tensor) -> list[sf.OperatorTerm]:

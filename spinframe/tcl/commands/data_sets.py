@@ -8,9 +8,10 @@ from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
 from spinframe.hookspecs import hookimpl
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
-from spinframe.processing.checks import count_of, points_of, require_match, rows_of, width_of
+from spinframe.processing.checks import points_of, require_match, rows_of, width_of
 from spinframe.tcl.commands.data_words import (
     digits,
     expression_loop,
@@ -54,7 +55,8 @@ def fcreate(script: RunningScript, *options: str) -> int:
             raise InputError(f"it needs the option {needed}")
     points = whole(script.number(fields.pop("-np"), "-np"), "-np", at_least=1)
     rows = whole(script.number(fields.pop("-ni", "0"), "-ni"), "-ni", at_least=0)
-    zeros = np.zeros(count_of(points * max(rows, 1), "the number of points"))
+    limits.DATA_POINTS.check(points * max(rows, 1), "the data set")
+    zeros = np.zeros(points * max(rows, 1))
     signal = Signal.from_points(zeros, Axis("direct", points), Axis("indirect", rows))
     for field, word in fields.items():
         signal = _with_field(script, signal, field, word)

@@ -5,7 +5,7 @@ from functools import partial
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
 from spinframe.hookspecs import hookimpl
-from spinframe.model import sequence
+from spinframe.model import limits, sequence
 from spinframe.model.sample import MAGIC_ANGLE
 from spinframe.model.times import in_microseconds, microseconds
 from spinframe.tcl.script import RunningScript
@@ -120,6 +120,7 @@ def acq(script: RunningScript, *words: str) -> None:
     count = script.integer(words[0], "the number of points") if len(words) > 1 else 1
     if len(words) > 1 and count < 2:
         raise InputError(f"with a propagator the number of points must be at least 2, not {count}")
+    limits.SAMPLED_POINTS.check(count, "it")
     script.play(point)
     step = [sequence.replay(propagator_slot(script, words[1])), point] if count > 1 else []
     for _ in range(count - 1):

@@ -12,6 +12,7 @@ from spinframe.hookspecs import hookimpl
 from spinframe.model import sequence
 from spinframe.model.arrays import Array
 from spinframe.model.matrices import Coherences, Matrix, coherences
+from spinframe.model.system import check_dimension
 from spinframe.tcl.commands.events import propagator_slot
 from spinframe.tcl.script import RunningScript
 
@@ -151,6 +152,7 @@ def _from_list(script: RunningScript, kind: str, items: tuple[str, ...]) -> Arra
     system = script.sequence.run.system
     if kind in _ORDERS:
         return system.matrix(_orders(script, kind, items))
+    check_dimension(system.sizes)
     rows = [script.split(item) for item in items]
     if kind == "list":
         if any(len(row) != system.dimension for row in (rows, *rows)):

@@ -6,9 +6,9 @@ from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, warn
 from spinframe.hookspecs import hookimpl
+from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
-from spinframe.processing.checks import count_of
 from spinframe.processing.shapes import Form
 from spinframe.tcl.commands.data_words import (
     digits,
@@ -47,7 +47,7 @@ def list2shape(script: RunningScript, elements: str) -> int:
 
 
 def shape_create(script: RunningScript, length: str, *options: str) -> int:
-    count = count_of(script.number(length, "the length"), "the length")
+    count = _length(script, length)
     given = dict(only_options(options, valued=_PARTS))
     index = np.arange(1, count + 1)
     parts = [
@@ -61,7 +61,7 @@ def rand_shape(script: RunningScript, limit: str, length: str, knots: str) -> in
     script.is_random()
     shape = processing.random_shape(
         script.number(limit, "the largest amplitude"),
-        script.integer(length, "the length"),
+        _length(script, length),
         script.integer(knots, "the number of random elements"),
     )
     return script.shapes.add(shape)
@@ -173,6 +173,10 @@ def free_shape(script: RunningScript, shape: str) -> None:
 
 def free_all_shapes(script: RunningScript) -> None:
     script.shapes.clear()
+
+
+def _length(script: RunningScript, word: str) -> int:
+    return limits.SHAPE_ELEMENTS.whole(script.number(word, "the length"), "the length")
 
 
 def _export(

@@ -1,0 +1,179 @@
+"""`check`: planning an experiment without computing it."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from spinframe.checking import findings
+from spinframe.engine.ensemble import AXIS_NAMES
+from spinframe.engine.job import Job
+from spinframe.engine.mesh import NotInterpolableError, on_mesh
+from spinframe.engine.recording import _first_run
+from spinframe.engine.reuse import Prepared
+from spinframe.engine.run import Run
+from spinframe.engine.shortcuts import ALL_SHORTCUTS
+from spinframe.engine.simulate import NO_POINT, check_memory, warn_of_no_interpolation
+from spinframe.engine.space import NotSeparableError
+from spinframe.errors import InputError
+from spinframe.model import limits
+from spinframe.model.experiment import Experiment
+from spinframe.model.interactions import Ppm
+
+# What Python and the libraries take.
+_BYTES_AT_THE_START = 10**8
+
+
+@dataclass(frozen=True, repr=False)
+class Outline:
+    """What a simulation would do; `print` shows all of it.
+
+    `blocks` maps each size of matrix that is followed to how many there are. `members` is the size
+    of the ensemble, and `findings` are the planner's, in words. `seconds` is a rough time for one
+    core with compiled kernels, and `memory` the rough peak in bytes with one worker.
+    """
+
+    blocks: dict[int, int]
+    members: int
+    findings: tuple[str, ...]
+    seconds: float
+    memory: int
+    _experiment: Experiment = field(compare=False)
+    _shape: tuple[int, ...]
+    _points: int
+    # By `max_step`, the shortest and the longest step in µs that approximates.
+    _steps: dict[float, tuple[float, float]]
+    _bytes_per_worker: int
+
+    def __repr__(self) -> str:
+        experiment = self._experiment
+        system, sample = experiment.system, experiment.sample
+        nuclei = " ".join(kind.name for kind in system.nuclei)
+        given = system.proton_frequency
+        at = "" if given is None else f", protons at {given / 1e6:.6g} MHz"
+        spins = [f"{nuclei}: {limits.counted(system.dimension)} states, {system.frame}{at}"]
+        for interaction in system.interactions:
+            values = ", ".join(f"{name} {_shown(value)}" for name, value in interaction.values)
+            spins.append(f"{interaction}: {values}".removesuffix(": "))
+        motion = "static"
+        if sample.is_spinning:
+            motion = f"spinning at {sample.spin_rate:g} Hz and {sample.rotor_angle:.5g} degrees"
+        if outer := sample.outer_rotor:
+            motion += f", in a rotor at {outer.rate:g} Hz and {outer.angle:.5g} degrees"
+        axes = zip(self._shape, AXIS_NAMES, strict=True)
+        parts = " x ".join(f"{size} {name}" for size, name in axes if size > 1)
+        ensemble = f"{self.members} members: {parts}" if parts else "one crystallite"
+        rows = f"{experiment.rows} rows of " if experiment.rows else ""
+        points = f"{rows}{self._points} point{'s' * (self._points > 1)}"
+        if experiment.signal_count > 1:
+            points += f" for each of {experiment.signal_count} pairs of operators"
+        blocks = (f"{count} of size {size}" for size, count in sorted(self.blocks.items())[::-1])
+        longest = max((step for _, step in self._steps.values()), default=0)
+        steps = f"up to {longest:.4g} us" if longest else "none that maxdt would change"
+        more = limits.in_bytes(self._bytes_per_worker)
+        sections = {
+            "spins": spins,
+            "sample": [motion, ensemble],
+            "signal": [f"{points}, in the {experiment.method.domain} domain"],
+            "blocks": [", ".join(blocks) or "none; the signal is zero"],
+            "steps": [steps],
+            "planner": list(self.findings) or ["no shortcut applies"],
+            "time": [f"roughly {in_words(self.seconds)} on one core"],
+            "memory": [f"roughly {limits.in_bytes(self.memory)}, and {more} for each more worker"],
+        }
+        return "\n".join(
+            f"{'' if number else title:9}{line}"
+            for title, lines in sections.items()
+            for number, line in enumerate(lines)
+        )
+
+
+def check(experiment: Experiment) -> Outline:
+    """Return what simulating an experiment would do and cost, or raise what is wrong with it.
+
+        print(check(load("redor.in")))
+
+    No signal is computed. A sequence that asks about its member is played for the first one only.
+    """
+    if not isinstance(experiment, Experiment):
+        raise InputError(
+            f"expected an Experiment, not {experiment!r:.60}; load(path) gives that of a file"
+        )
+    plain, plays, seconds_to_play = experiment, 1, 0.0
+    if callable(experiment.sequence):
+        started = time.thread_time()
+        run = _first_run(experiment)
+        plays = math.prod(run._setup.ensemble.shape[axis] for axis in run._axes_seen)
+        seconds_to_play = plays * (time.thread_time() - started)
+        # The sequence may read the distribution's variables, which its events alone do not.
+        plain = experiment._changed(sequence=lambda again: _replay(again, run))
+    prepared, jobs, steps = _planned(plain)
+    setup, first = prepared.groups[0].setup, jobs[0]
+    points = experiment.points or -(-first.point_count // (experiment.rows or 1))
+    if not points:
+        raise InputError(NO_POINT)
+    blocks: Counter[int] = Counter()
+    for job in {id(job.setup): job for job in jobs}.values():
+        for stack in job._parts[0].plan.workspace.sectors.partition.stacks:
+            blocks[stack.shape[1]] += len(stack)
+    found = list(findings.of(prepared, jobs))
+    if plays > 1:
+        found.insert(0, f"the sequence asks about its member, so it is played {plays} times")
+    per_worker = max(job._bytes_per_unit * len(job.chunks()[0]) for job in jobs)
+    operators = sum(g.setup.start.nbytes + g.setup.detect.nbytes for g in prepared.groups)
+    held = 2 * operators + limits.SAMPLED_POINTS.bytes_each * first.point_count
+    return Outline(
+        dict(blocks),
+        setup.ensemble.size,
+        tuple(found),
+        seconds_to_play + sum(_seconds(job, plays) for job in jobs),
+        _BYTES_AT_THE_START + held + per_worker,
+        *(experiment, setup.ensemble.shape, points, steps, per_worker),
+    )
+
+
+def in_words(seconds: float) -> str:
+    """Return a rough time with its unit."""
+    units = {"days": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0}
+    unit = next((name for name, size in units.items() if seconds >= 2 * size), "s")
+    return f"{float(f'{max(seconds, 0.01) / units[unit]:.1g}'):g} {unit}"
+
+
+def _replay(run: Run, played: Run) -> None:
+    run._variables_read |= played._variables_read
+    run.play(played._events)
+
+
+def _planned(
+    experiment: Experiment,
+) -> tuple[Prepared, list[Job], dict[float, tuple[float, float]]]:
+    if experiment.method.interpolate:
+        try:
+            return _jobs(Prepared(on_mesh(experiment), ALL_SHORTCUTS))
+        except NotInterpolableError as error:
+            warn_of_no_interpolation(error)
+    return _jobs(Prepared(experiment, ALL_SHORTCUTS))
+
+
+def _jobs(prepared: Prepared) -> tuple[Prepared, list[Job], dict[float, tuple[float, float]]]:
+    jobs = []
+    steps: dict[float, tuple[float, float]] = {}
+    try:
+        for group, _, job in prepared.jobs():
+            check_memory(job)
+            jobs.append(job)
+            steps |= group.setup.steps
+    except NotSeparableError:
+        prepared.join_groups()
+        return _jobs(prepared)
+    return prepared, jobs, steps
+
+
+def _seconds(job: Job, plays: int) -> float:
+    """Each play that differs from the others is a job of its own; the worst case is assumed."""
+    overhead = sum(plan.seconds_per_chunk() for plan, _ in job._parts)
+    return job.workload.seconds + overhead * max(len(job.chunks()), plays)
+
+
+def _shown(value: float | Ppm) -> str:
+    return f"{value.value:g} ppm" if isinstance(value, Ppm) else f"{value:g}"
