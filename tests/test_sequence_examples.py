@@ -105,13 +105,13 @@ def test_qcpmg_has_spikelets_around_the_quadrupolar_shift():
 
 
 def test_mqmas_has_a_positive_ridge_at_the_isotropic_frequency_of_each_site():
-    [spectrum] = run("mqmas", crystal_file="zcw54", np=16)
+    [spectrum] = run("mqmas", crystal_file="zcw54", gamma_angles=5, np=16)
     hertz = spectrum.indirect.replace(domain="frequency").values
     heights = spectrum.data.real.sum(axis=1)
     is_peak = (heights > np.roll(heights, 1)) & (heights > np.roll(heights, -1))
     expected = [
         17 / 8 * ppm * larmor("87Rb") / 1e6 - 5 / 4 * quadrupolar_shift(cq, eta)
-        for ppm, cq, eta in [(1.7, 1.72e6, 0.5), (5.6, 1.68e6, 0.2), (4.5, 1.94e6, 1.0)]
+        for ppm, cq, eta in [(-2.3, 1.72e6, 0.5), (1.6, 1.68e6, 0.2), (0.5, 1.94e6, 1.0)]
     ]
     assert hertz[is_peak & (heights > 0.1 * heights.max())] == pytest.approx(expected, abs=14)
     assert heights.min() > -0.05 * heights.max()

@@ -17,7 +17,7 @@ OPTIONS = {
     "sidebands": {"ppm": True, "xlim": (300, 50)},
     "cp": {"xlabel": "Contact time (µs)"},
     "tppm": {"xlim": (-700, 700), "labels": ["TPPM", "CW"]},
-    "mqmas": {"xlim": (-2e3, 1.2e3), "ylim": (800, 2900), "lowest": 0.08},
+    "mqmas": {"xlim": (-2.5e3, 700), "ylim": (-300, 1700), "lowest": 0.08},
     "qcpmg": {"xlim": (-50e3, 35e3)},
 }
 
