@@ -19,7 +19,7 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class Workload:
-    """The size of a job: how many exponentials it takes, by the dimension of the matrix.
+    """The size of a job: its `members`, and how many exponentials they take, by dimension.
 
     `seconds` is a rough time for all of it, on one core with compiled kernels. With the
     `precision` "single", kernels compute their steps in 32 bits; all arrays still have 64.
@@ -28,6 +28,7 @@ class Workload:
     exponentials: dict[int, int]
     seconds: float = 0.0
     precision: Precision = "double"
+    members: int = 1
 
 
 class SpinRotation(NamedTuple):

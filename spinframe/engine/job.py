@@ -72,7 +72,8 @@ class Job:
     def workload(self) -> Workload:
         """The size of the whole job."""
         counts = {n: count * len(self._units) for n, count in self._exponentials.items()}
-        return Workload(counts, self._seconds_per_unit * len(self._units))
+        members = len(self._units) * self.unit_size
+        return Workload(counts, self.seconds_for(self._units), members=members)
 
     @property
     def _seconds_per_unit(self) -> float:
@@ -95,10 +96,11 @@ class Job:
         """How many chunks an ordinary computer has room for at once."""
         return max(1, _BYTES_FOR_ALL_WORKERS // self._bytes_per_unit)
 
-    def chunks(self, filling: int | None = None, is_remote: bool = False) -> Sequence[Members]:
-        """Return the units in chunks that fill so many bytes, or else are worth a task each."""
-        if filling is not None:
-            most = max(1, filling // self._bytes_per_unit)
+    def chunks(self, kernels: Kernels | None = None, is_remote: bool = False) -> Sequence[Members]:
+        """Return the units in chunks that fill these kernels' devices, or are worth a task each."""
+        if kernels is not None and (filling := kernels.chunk_bytes()) is not None:
+            share = -(-len(self._units) // (kernels.devices or 1))
+            most = max(1, min(filling // self._bytes_per_unit, share))
             return self._grain.chunks(self._units, most, math.inf)
         return self._cut(_SHORTEST_REMOTE_SECONDS, 4) if is_remote else self._local_chunks
 

@@ -192,7 +192,9 @@ def _chunk_sums(
         warn("the sequence differs between members, so it runs here and not on the cluster")
     check_memory(job)
     kernels, execute = kernels_for(job, resources), resources.local_executor()
-    run, chunks = partial(job.run, kernels=kernels, stop=stop), job.chunks(kernels.chunk_bytes())
+    if kernels.devices and group.events is None:
+        warn("the sequence differs between members, so the GPU gets only a few of them at a time")
+    run, chunks = partial(job.run, kernels=kernels, stop=stop), job.chunks(kernels)
     # A few huge members take turns, and each then has all the cores for its matrices.
     is_huge = job.most_workers < _MANY_WORKERS and not kernels.devices
     at_once = job.most_workers if is_huge else len(chunks)

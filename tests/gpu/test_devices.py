@@ -163,12 +163,16 @@ def test_each_thing_that_is_missing_is_named(monkeypatch):
 
 
 def test_a_device_repays_long_jobs_and_many_medium_ones(monkeypatch):
+    def many(seconds):
+        return sf.Workload({4: 10**6}, seconds, members=10_000)
+
     monkeypatch.setattr(backend, "_usable_cores", lambda: 4)
     with strict_cupy.installed():
-        assert backend.CupyBackend().repays(sf.Workload({}, 100))
+        assert backend.CupyBackend().repays(many(100))
+        assert not backend.CupyBackend().repays(sf.Workload({4: 10**9}, 100, members=3))
         one = backend.CupyBackend()
-        assert [one.repays(sf.Workload({}, 8)) for _ in range(4)] == [False, False, True, True]
-        assert not one.repays(sf.Workload({}, 0.5))
+        assert [one.repays(many(8)) for _ in range(4)] == [False, False, True, True]
+        assert not one.repays(many(0.5))
 
 
 def test_auto_takes_the_device_only_if_it_works(monkeypatch):
@@ -178,6 +182,7 @@ def test_auto_takes_the_device_only_if_it_works(monkeypatch):
         assert gpu.uploads == 0
         monkeypatch.setattr(backends, "_SHORTEST_JOB_ELSEWHERE", 0)
         monkeypatch.setattr(backend, "_SHORTEST_JOB", 0)
+        monkeypatch.setattr(backend, "_FEWEST_ELEMENTS", 0)
         monkeypatch.setattr(backend, "_SECONDS_TO_START", 0)
         assert_as_on_the_cpu(shaped(3))
         assert gpu.uploads > 0

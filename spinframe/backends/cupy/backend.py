@@ -13,6 +13,8 @@ from spinframe.backends.cupy.kernels import CupyKernels
 # Guesses, until they are measured on a device: the time to start CUDA and compile its kernels,
 # and the shortest time on all cores for which a device that has started is the faster.
 _SECONDS_TO_START, _SHORTEST_JOB = 5.0, 0.25
+# A long job on a few small matrices would leave nearly all of a device idle.
+_FEWEST_ELEMENTS = 2**14
 
 
 class CupyBackend(sf.Backend):
@@ -33,7 +35,8 @@ class CupyBackend(sf.Backend):
 
     def repays(self, workload: sf.Workload) -> bool:
         seconds = workload.seconds / _usable_cores()
-        if self._is_broken or seconds < _SHORTEST_JOB:
+        elements = workload.members * max(workload.exponentials, default=1) ** 2
+        if self._is_broken or seconds < _SHORTEST_JOB or elements < _FEWEST_ELEMENTS:
             return False
         self._cpu_seconds += seconds
         if self._cpu_seconds > _SECONDS_TO_START:
