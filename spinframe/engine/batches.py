@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from spinframe.engine.passes.groups import group_setups
-from spinframe.engine.recording import _first_run, _played
+from spinframe.engine.recording import _first_run
 from spinframe.engine.resources import Resources
 from spinframe.engine.reuse import Prepared, _latest
-from spinframe.engine.setup import Setup, structure_of
+from spinframe.engine.setup import structure_of
 from spinframe.engine.shortcuts import ALL_SHORTCUTS
 from spinframe.engine.simulate import outcomes
 from spinframe.engine.space import NotSeparableError
@@ -36,25 +35,6 @@ def signals_of(
         chosen = replace(resources, progress=progress) if report else resources
         yield from (outcome.signal for outcome in outcomes(batch[0], chosen, scanned=scanned))
         finished += len(batch)
-
-
-class Recorder:
-    """Does what `recorded` does for a series of experiments, and keeps the setup between them."""
-
-    def __init__(self) -> None:
-        self._setup: Setup | None = None
-
-    def recorded(self, experiment: Experiment) -> Experiment:
-        """Return the experiment with its sequence as plain events, if all members play the same."""
-        setup, self._setup = self._setup, None
-        if setup is None or not setup.take_over(experiment):
-            setup = group_setups(experiment)[0]
-        try:
-            run = _played(setup, 0)
-        except NotSeparableError:
-            run = _played(setup := Setup(experiment), 0)
-        self._setup = setup
-        return experiment if run._axes_seen else experiment._changed(sequence=tuple(run._events))
 
 
 def may_share_batch(one: Experiment, other: Experiment) -> bool:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spinframe.engine.batches import Recorder
 from spinframe.engine.controls import Controls
 from spinframe.engine.simulate import Outcome
 from spinframe.errors import InputError, warn
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import declaration
 from spinframe.registry import registry
+from spinframe.scanning.recorder import Recorder
 from spinframe.tcl.running import start
 from spinframe.tcl.sandbox import Sandbox
 from spinframe.tcl.script import RunningScript
@@ -51,6 +51,7 @@ class _Call:
 
     lines: Mapping[str, str] = field(default_factory=dict)
     overrides: tuple[str, ...] = ()
+    experiment: Experiment = field(init=False)
     recorder: Recorder = field(default_factory=Recorder)
 
 
@@ -91,6 +92,7 @@ class PausedScript:
         except BaseException:
             self.close()
             raise
+        self.script.define({"fsimpson": _translate})
         self._handles = self.script.shapes, self.script.signals
         for name in self.script.array("spinframe::changed"):
             warn(f"the script reads par({name}) and then changes it; the scan sets it before that")
@@ -100,11 +102,8 @@ class PausedScript:
         # A pulseq that makes or changes shapes must find them as they were.
         self.script.shapes, self.script.signals = map(_copied, self._handles)
         overrides = self.script.call("list", *self.script.state(_Call).overrides, *values.items())
-        try:
-            registry.provided("tcl_commands")["fsimpson"](self.script, overrides)
-        except _Translated as translated:
-            return translated.experiment
-        raise InputError("a plugin's fsimpson simulates nothing, so there is nothing to scan")
+        self.script.call("fsimpson", overrides)
+        return self.script.state(_Call).experiment
 
     def close(self) -> None:
         """Free the interpreter and the scratch folder."""
@@ -146,6 +145,13 @@ def _spinsys(script: RunningScript, block: str) -> None:
 def _fsimpson(script: RunningScript, overrides: str = "") -> None:
     script.state(_Call).overrides = script.split(overrides)
     raise _Reached
+
+
+def _translate(script: RunningScript, overrides: str) -> None:
+    try:
+        registry.provided("tcl_commands")["fsimpson"](script, overrides)
+    except _Translated as translated:
+        script.state(_Call).experiment = translated.experiment
 
 
 def _stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:

@@ -102,9 +102,10 @@ def test_a_grid_of_every_kind_of_name(capfd):
         {"PULSEQ": "delay [expr {abs([lindex $::spinsysres(shift) 1]) / 100.}]"},
         {"MAIN": "set ::d [lindex $::spinsys(shift) 1]", "PULSEQ": "offset $::d"},
         {"PULSEQ": "offset [lindex $::spinsysres(shift) 1]; delay [lindex [eulerangles] 1]"},
+        {"PULSEQ": "delay 3; pulse 2 1e5 x; if {[lindex $::spinsysres(shift) 1] == 700} {delay 9}"},
         {"OVERRIDES": "{shift_2_aniso 2*shift_1_iso}"},
     ],
-    ids=["results", "lines", "adaptive", "overrides"],
+    ids=["results", "lines", "adaptive", "branch", "overrides"],
 )
 def test_the_script_sees_the_values(fixed):
     values = {"shift_1_iso": [100, 700, 2500], "b": [-1000, -3000]}
@@ -118,6 +119,15 @@ def test_a_sequence_finds_its_shapes_unchanged():
     }
     values = {"shift_1_iso": [100, 700]}
     assert_close(sf.scan(written(**fixed), values).data, runs(values, **fixed))
+
+
+def test_a_keyword_whose_plugin_evaluates_tcl(plugin):
+    def apply(experiment, value, script):
+        return experiment.replace(start=script.evaluate("set ::start"))
+
+    plugin(par_keywords={"from_tcl": sf.ParKeyword("number", apply=apply)})
+    values, main = {"shift_1_iso": [0, 500]}, "set par(from_tcl) 1; set ::start I1x"
+    assert_close(sf.scan(written(MAIN=main), values).data, runs(values, MAIN=main))
 
 
 def test_the_scan_wins_over_assignments_and_overrides():

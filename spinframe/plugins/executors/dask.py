@@ -64,8 +64,17 @@ def _new_client(address: str) -> Any:
         client = distributed.Client(address, timeout=_patience(), set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise sf.InputError(f"cannot reach a dask scheduler at '{address}': {error}") from None
-    atexit.register(client.close)
+    atexit.register(_close, client)
     return client
+
+
+def _close(client: Any) -> None:
+    import logging
+
+    # One that is trying to reconnect would log a traceback, after the user has had our message.
+    if client.status == "connecting":
+        logging.getLogger("distributed.client").disabled = True
+    client.close()
 
 
 def _patience() -> float:
@@ -94,7 +103,8 @@ class _Executor:
                 f"one chunk has ended several workers of {self._name}; they may need more memory"
             ) from None
         except (OSError, CancelledError) as error:
-            raise sf.InputError(f"{self._name} is lost: {error}") from None
+            cause = getattr(error, "reason", None) or error
+            raise sf.InputError(f"{self._name} has stopped computing: {cause}") from None
 
     def _in_order(self, work: Any, tasks: Sequence[Any], workers: int | None) -> Iterator[Any]:
         client, run = self._client, _runner()
