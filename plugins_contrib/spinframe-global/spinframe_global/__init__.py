@@ -1,5 +1,7 @@
 """Global searches from SciPy, as optimisers of pulses."""
 
+from __future__ import annotations
+
 import sys
 from typing import Any
 

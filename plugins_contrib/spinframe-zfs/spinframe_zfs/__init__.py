@@ -1,14 +1,13 @@
 """Electrons of spin 1 and above, their zero-field splitting, and a frame that truncates nothing."""
 
-from dataclasses import replace
-from fractions import Fraction
 from typing import Annotated, Any
 
 import spinframe as sf
 
 HOOK_VERSION = 1
 
-_SPINS = ("1", "3/2", "2", "5/2", "3", "7/2")
+_SPINS = {"e1": 1.0, "e3/2": 1.5, "e2": 2.0, "e5/2": 2.5, "e3": 3.0, "e7/2": 3.5}
+_GAMMA = 17608.59707877e7
 _FRAME = "FULLframe"
 # Where the splitting is this share of the Larmor frequency, the series about it is of little use.
 _LARGEST_SHARE = 0.5
@@ -19,8 +18,7 @@ Hertz = Annotated[float, sf.Value(unit="Hz")]
 @sf.hookimpl
 def spinframe_species() -> dict[str, sf.Species]:
     # All keep the name "e", so they share the microwave channel and frame with a spin 1/2.
-    electron = sf.Species("e", 0.5, 17608.59707877e7, is_nucleus=False)
-    return {f"e{s}": replace(electron, s=float(Fraction(s))) for s in _SPINS}
+    return {name: sf.Species("e", s, _GAMMA, is_nucleus=False) for name, s in _SPINS.items()}
 
 
 @sf.hookimpl
@@ -61,7 +59,7 @@ def zfs(
     if electron.species.is_nucleus or electron.s < 1:
         raise sf.InputError(
             f"a zero-field splitting needs an electron of spin 1 or more, not {electron} of spin "
-            f"{Fraction(electron.s)}; those are {', '.join(f'e{s}' for s in _SPINS)}"
+            f"{electron.s:g}; those are {', '.join(_SPINS)}"
         )
     if order not in (1, 2):
         raise sf.InputError(

@@ -209,7 +209,7 @@ def test_an_input_file(tmp_path, frame):
 @pytest.mark.parametrize(
     ("kind", "order", "tesla", "message"),
     [
-        ("e", 1, 1, "spin 1/2; those are e1, e3/2"),
+        ("e", 1, 1, "spin 0.5; those are e1, e3/2"),
         ("2H", 1, 1, "needs an electron"),
         ("e1", 3, 1, "1 or 2, not 3"),
         ("e1", 0, 1, "1 or 2, not 0"),
