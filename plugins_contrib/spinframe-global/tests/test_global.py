@@ -56,8 +56,10 @@ def test_a_global_search_does_not(name):
 
 @each_search
 def test_the_seed_decides_the_result(name):
+    # Left to itself, spinframe may change its kernels, and so its rounding, between two runs.
+    settings = {"limits": LIMITS, "optimiser": name, "iterations": 3, "kernels": "array"}
     default, same, other = (
-        sf.optimise(inversion(**options), limits=LIMITS, optimiser=name, iterations=3).shapes
+        sf.optimise(inversion(**options), **settings).shapes
         for options in ({}, {"oc_seed": 0}, {"oc_seed": 1})
     )
     assert default == same != other
@@ -99,6 +101,16 @@ def test_every_backend(name):
             inversion(), limits=LIMITS, optimiser=name, iterations=2, backend=backend
         )
         assert fidelity_by_rotations(best.shapes[0]) == pytest.approx(best.fidelity, abs=1e-9)
+
+
+@each_search
+def test_on_a_stand_in_for_cupy(name):
+    strict_cupy = pytest.importorskip("strict_cupy")  # It is in spinframe's tests/gpu.
+    with strict_cupy.installed() as gpu:
+        best = sf.optimise(inversion(), limits=LIMITS, optimiser=name, iterations=2, backend="cupy")
+    assert gpu.downloads
+    assert fidelity_by_rotations(best.shapes[0]) == pytest.approx(best.fidelity, abs=1e-9)
+    assert best.fidelity > best.history[0]
 
 
 @each_search
@@ -154,7 +166,7 @@ def run(tmp_path, monkeypatch, capfd):
                 puts [oc_optimize $::shape -max 10e3]
             }}
         """)
-        sf.run_file("test.in")
+        sf.run_file("test.in", kernels="array")
         return capfd.readouterr().out.splitlines()
 
     return run_with

@@ -112,6 +112,17 @@ def test_every_backend():
     testing.check_backends(inversion(VALUES, chain(), [sf.acquire()]))
 
 
+def test_on_a_stand_in_for_cupy():
+    experiment = inversion(VALUES, [*chain(), sf.rf_profile([0.9, 1.1])])
+    strict_cupy = pytest.importorskip("strict_cupy")  # It is in spinframe's tests/gpu.
+    with strict_cupy.installed() as gpu:
+        value, [slopes] = sf.gradient(experiment, backend="cupy")
+    assert gpu.downloads
+    expected, [expected_slopes] = sf.gradient(experiment)
+    assert value == pytest.approx(expected, abs=1e-9)
+    np.testing.assert_allclose(slopes, expected_slopes, rtol=1e-7)
+
+
 @pytest.mark.parametrize("direction", [1, -1])
 def test_the_gradient_against_finite_differences(direction):
     distortions = [*chain(), sf.rf_profile([0.9, 1.1])][::direction]

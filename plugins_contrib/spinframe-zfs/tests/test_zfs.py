@@ -154,6 +154,20 @@ def test_every_backend():
         testing.check_backends(sf.Experiment(one_electron(1, 2, 0.35), sequence, sample))
 
 
+@pytest.mark.parametrize("frame", ["ROTframe", "FULLframe"])
+@pytest.mark.parametrize("spin_rate", [0, 100e3])
+def test_on_a_stand_in_for_cupy(frame, spin_rate):
+    sequence = [sf.pulse(2e-9, {"e": 50e6}), sf.acquire(sf.delay(1e-9), points=8)]
+    sample = sf.Powder("rep10", spin_rate=spin_rate)
+    experiment = sf.Experiment(one_electron(1.5, 2, 0.1, frame=frame), sequence, sample)
+    values = {"zfs_1_d": [-D, D]}
+    strict_cupy = pytest.importorskip("strict_cupy")  # It is in spinframe's tests/gpu.
+    with strict_cupy.installed() as gpu:
+        found = sf.scan(experiment, values, backend="cupy")
+    assert gpu.downloads
+    np.testing.assert_allclose(found.data, sf.scan(experiment, values).data, atol=1e-8)
+
+
 @pytest.fixture
 def triplet():
     sequence = sf.acquire(sf.delay(1e-9), points=32)
