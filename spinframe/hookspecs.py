@@ -49,7 +49,7 @@ def spinframe_interactions() -> Mapping[str, TermsFunction | InteractionType]:
     - `Spin`: a spin, given by its number;
     - `float` or `int`: a value. `Annotated[float, Value(...)]` renames it or allows ppm;
     - `Euler`: the three values `alpha`, `beta` and `gamma`, in degrees;
-    - `Context`: not given by the user; the field, the options and the other interactions.
+    - `Context`: not given by the user; the options and the other interactions.
 
     From that it gets its `spinsys` line, the constructor `spinframe.KEYWORD(...)`, argument
     checks, the value names `KEYWORD_SPINS_VALUE`, `turnoff`, spinning, and every backend and

@@ -71,10 +71,7 @@ def test_the_built_in_distortions_pass(name):
 
 
 @pytest.mark.parametrize("name", sorted(built_in("optimisers")))
-def test_the_built_in_optimisers_pass(name, request):
-    if name == "SIMPLEX":
-        reason = "its simplex drifts beyond the limits, and collapses there"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_built_in_optimisers_pass(name):
     testing.check_optimiser(name)
 
 

@@ -15,7 +15,7 @@ from spinframe.files import PathLike
 from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
-from spinframe.model.plotting import save_figure
+from spinframe.model.plotting import new_figure, save_figure
 from spinframe.model.sample import Distribution
 from spinframe.model.shape import Shape
 from spinframe.model.system import split_value_name
@@ -29,7 +29,7 @@ def plot_optimum(
     optimum: Optimum, path: PathLike | None, profile: tuple[str, Iterable[float]] | None
 ) -> Figure:
     """Draw amplitude, phase, history and profile."""
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    figure = new_figure(9, 5.5)
     (amplitudes, history), (phases, profiles) = figure.subplots(2, 2)
     played = [e for e in first_events(optimum.experiment) if isinstance(e, events.ShapedPulse)]
     for shape in optimum.shapes:
