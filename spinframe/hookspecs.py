@@ -99,7 +99,7 @@ def spinframe_executors() -> Mapping[str, Executor | Cluster]:
 
 @hookspec
 def spinframe_species() -> Mapping[str, Species]:
-    """Return kinds of spin by the name that `nuclei` and `channels` use."""
+    """Return kinds of spin by the name that `nuclei` uses. Their channel is `Species.name`."""
     raise NotImplementedError
 
 

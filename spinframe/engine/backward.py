@@ -170,7 +170,7 @@ class _Sweep:
             by_step[:, :, place] = 2 * by_step[:, :, place].real * turns.conj()
         variants, elements, channels = stretch.rf.shape
         by_element = by_step.reshape(variants, elements, stretch.steps_per_element, channels).sum(2)
-        element = event.microseconds / count / 1e6
+        element = event.microseconds / len(event.shapes[0][1]) / 1e6
         step = stretch.step / 1e6 if self._setup.experiment.sample.is_spinning else element
         unit = {"hertz": 1 / (2 * np.pi), "element": element, "step": step}[
             self._setup.controls.per

@@ -36,7 +36,8 @@ def _kinds_seen(system: SpinSystem, detect: MatrixSpec) -> set[Species]:
         rows, columns = np.nonzero(system.matrix(detect))
         flips = np.any(system.projections[:, rows] != system.projections[:, columns], axis=1)
         kinds = {kind for kind, is_flipped in zip(system.nuclei, flips, strict=True) if is_flipped}
-    return kinds
+    # Kinds of one name, such as electrons of several spins, share a channel and a sign.
+    return set({kind.name: kind for kind in kinds}.values())
 
 
 def _observed(system: SpinSystem, detect: MatrixSpec) -> Species | None:

@@ -58,8 +58,15 @@ BUILT_IN = {
 
 # The packages in `plugins_contrib/` are `spinframe-NAME`. An error points to one for its words.
 CONTRIBUTED = {
-    "zfs": ("zfs",),
-    "relaxation": ("relaxation", "relax_t1", "relax_t2", "relax_equilibrium"),
+    "zfs": ("zfs", "e1", "e3/2", "e2", "e5/2", "e3", "e7/2", "FULLframe"),
+    "relaxation": (
+        "relaxation",
+        "relax_t1",
+        "relax_t2",
+        "relax_equilibrium",
+        "relax_t1_1",
+        "relax_t2_1",
+    ),
     "resonator": ("resonator", "amplifier"),
-    "global": ("dual_annealing", "differential_evolution"),
+    "global": ("dual_annealing", "differential_evolution", "oc_seed"),
 }
