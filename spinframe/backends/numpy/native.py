@@ -150,7 +150,7 @@ def _cache_folder() -> Path:
 def _fingerprint() -> str:
     """Name all that the machine code depends on."""
     here = Path(__file__).parent
-    sources = [here / name for name in ("cpu.py", "native.py", "series.py")]
+    sources = [here / name for name in ("cpu.py", "native.py", "quadrature.py", "series.py")]
     digest = hashlib.sha256(f"{llvmlite.__version__} {cpu.NAME} {cpu.FEATURES}".encode())
     for path in [*sources, *sorted(here.glob("*/*.py"))]:
         digest.update(path.read_bytes())

@@ -17,12 +17,7 @@ from spinframe.backends.cupy.fused.tiles import (
     sum_of_squares,
     turn,
 )
-from spinframe.backends.numpy.kernels.gradient import (
-    _MOST_PARTS,
-    _MOST_TERMS,
-    _SQUARED_REACH,
-    _WEIGHTS,
-)
+from spinframe.backends.numpy.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
 from spinframe.backends.numpy.series import (
     COEFFICIENTS,
     FEWEST_POWERS,
@@ -149,7 +144,7 @@ def averaging(teamwork: Teamwork, real: Any) -> tuple[Any, Any, Any]:
     both ends. A step that turns too far for it is cut into equal parts.
     """
     add_product, add_commuting, set_adjoint, make_hermitian, total = teamwork
-    squared_reach, weights = _SQUARED_REACH.astype(real), _WEIGHTS.astype(real)
+    squared_reach, weights = SQUARED_REACH.astype(real), WEIGHTS.astype(real)
 
     @inlined
     def parts_and_terms(team: Any, x: Tile, square: Tile) -> tuple[int, int]:
@@ -158,8 +153,8 @@ def averaging(teamwork: Teamwork, real: Any) -> tuple[Any, Any, Any]:
         add_commuting(team, square, x, x)
         # A bound on the fourth power of the spread of the eigenvalues.
         spread = real(16) * total(team, sum_of_squares(square, real(0)))
-        for parts in range(1, _MOST_PARTS + 1):
-            for terms in range(1, _MOST_TERMS + 1):
+        for parts in range(1, MOST_PARTS + 1):
+            for terms in range(1, MOST_TERMS + 1):
                 limit = real(parts * parts) * squared_reach[terms]
                 if spread <= limit * limit:
                     return parts, terms

@@ -4,10 +4,7 @@ With L(A) = -i[X, A], the k-th derivative of A within a step is L^k(A). Its mean
 derivatives at both ends, by Hermite's rule of order 2m. Nothing of the forward sweep is stored.
 """
 
-import math
 from collections.abc import Callable
-
-import numpy as np
 
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
@@ -35,25 +32,8 @@ from spinframe.backends.numpy.kernels.vectors import (
     square_root,
     store,
 )
+from spinframe.backends.numpy.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
 from spinframe.backends.numpy.series import MOST_POWERS
-
-_MOST_TERMS, _MOST_PARTS = 12, 256
-_TOLERANCE = 1e-9
-
-
-def _weight(terms: int, k: int) -> float:
-    return math.comb(terms, k + 1) / math.perm(2 * terms, k + 1)
-
-
-def _squared_reach(terms: int) -> float:
-    """Return the square of the largest ‖L‖ at which the rule keeps the tolerance."""
-    return (_TOLERANCE * math.factorial(2 * terms + 1) * math.comb(2 * terms, terms)) ** (1 / terms)
-
-
-_SQUARED_REACH = np.array([0.0, *map(_squared_reach, range(1, _MOST_TERMS + 1))])
-_WEIGHTS = np.array(
-    [[_weight(m, k) if k < m else 0.0 for k in range(_MOST_TERMS)] for m in range(_MOST_TERMS + 1)]
-)
 
 
 @part
@@ -178,11 +158,11 @@ def make(fixed_size: int, fixed_planes: int) -> Callable[..., int]:
                     product(memory, 0, 0, 2 * plane, size, planes, HERMITIAN)
                     spread = 4 * square_root(sum_of_squares(memory, 2 * plane, planes * plane))
                 parts, terms = 1, 1
-                while not spread <= parts * parts * _SQUARED_REACH[_MOST_TERMS]:
+                while not spread <= parts * parts * SQUARED_REACH[MOST_TERMS]:
                     parts += 1
-                    if parts > _MOST_PARTS:
+                    if parts > MOST_PARTS:
                         return 0
-                while spread > parts * parts * _SQUARED_REACH[terms]:
+                while spread > parts * parts * SQUARED_REACH[terms]:
                     terms += 1
                 scale = 1.0 / parts
                 add(memory, 0, scale - 1, 0, 2 * plane if parts > 1 else 0)
@@ -199,7 +179,7 @@ def make(fixed_size: int, fixed_planes: int) -> Callable[..., int]:
                     else:
                         _move_on(memory, size, step, a, later)
                     for k in range(terms - 1, -1, -1):
-                        weight, is_first = _WEIGHTS[terms, k], int(k == terms - 1)
+                        weight, is_first = WEIGHTS[terms, k], int(k == terms - 1)
                         signed = -weight if k & 1 else weight
                         if is_unrolled:
                             add_commutator(
