@@ -8,6 +8,7 @@ A test fails while the page is out of date.
 import ast
 import inspect
 import re
+import runpy
 from pathlib import Path
 
 import spinframe as sf
@@ -32,8 +33,7 @@ CLASSES = {
     ],
     "Language and files": [sf.ParKeyword, sf.MethodWord, sf.Script, sf.Handles, sf.Format],
 }
-# Members that take or give one of these serve the engine, and are left out.
-INTERNAL = re.compile(r"\b(Partition|Support)\b")
+INTERNAL = runpy.run_path(str(Path(__file__).with_name("make_reference.py")))["INTERNAL"]
 
 HEAD = """\
 <!-- Made by tools/make_hook_reference.py. Edit the docstrings, and run it. -->
@@ -70,10 +70,10 @@ def definition(thing: object) -> ast.stmt:
     return ast.parse(inspect.getsource(thing)).body[0]
 
 
-def members(body: list[ast.stmt]) -> list[str]:
+def members(owner: ast.ClassDef) -> list[str]:
     """Return one item of a list for each public field and method."""
     items = []
-    for node in body:
+    for node in owner.body:
         text = ""
         if isinstance(node, ast.AnnAssign | ast.Assign):
             head = re.sub(r" = field\(.*", "", ast.unparse(node))
@@ -84,7 +84,7 @@ def members(body: list[ast.stmt]) -> list[str]:
         else:
             continue
         is_public = not head.startswith("_") or head.startswith(("__call__", "__init__"))
-        if is_public and not INTERNAL.search(head):
+        if is_public and re.match(r"\w+", head)[0] not in INTERNAL.get(owner.name, ()):
             items.append(f"- `{head}`" + (f"<br>{text}" if text else ""))
     return items
 
@@ -100,7 +100,7 @@ def page() -> str:
         parts.append(f"## {topic}")
         for each in classes:
             node = definition(each)
-            parts += [f"### {node.name}", ast.get_docstring(node), "\n".join(members(node.body))]
+            parts += [f"### {node.name}", ast.get_docstring(node), "\n".join(members(node))]
     parts += ["## Checks", f"From `spinframe.testing`. {inspect.getdoc(testing)}"]
     for check in (getattr(testing, name) for name in testing.__all__):
         call = signature(definition(check)).replace("sf.", "")
