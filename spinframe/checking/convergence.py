@@ -80,13 +80,22 @@ class _Search:
         """Return a difference of signals as an error of the better one."""
         return float(np.abs(difference).max() / max(np.abs(better).max(), self.floor, 1e-300))
 
-    def walk(self, place: int) -> _Walk:
+    def walks(self) -> list[_Walk]:
+        """Return the walk along each ladder."""
+        ladders, start, found = self.trials.ladders, self.trials.own, {}
+        for place in sorted(range(len(ladders)), key=lambda place: not ladders[place].leads):
+            found[place] = self._walk(start, place)
+            if ladders[place].leads:
+                start = _moved(start, place, self.coarsest(found[place]))
+        return [found[place] for place in range(len(ladders))]
+
+    def _walk(self, start: Rungs, place: int) -> _Walk:
         """Refine one setting until the signal stays where it is."""
         ladder, trials = self.trials.ladders[place], self.trials
-        signals, obstacle = [trials[trials.own]], ""
+        signals, obstacle = [trials[start]], ""
         while True:
             try:
-                signals.append(trials[_moved(trials.own, place, len(signals))])
+                signals.append(trials[_moved(start, place, len(signals))])
             except OutOfReachError as error:
                 obstacle = str(error)
                 break
@@ -143,10 +152,11 @@ def _natural_size(experiment: Experiment) -> float:
 
 def _verdict(search: _Search, fixed: list[Fixed]) -> Convergence:
     trials, tolerance, ladders = search.trials, search.tolerance, search.trials.ladders
-    walks = [search.walk(place) for place in range(len(ladders))]
+    walks = search.walks()
     own = trials[trials.own]
-    gaps = {each.name: walk.limit - own for each, walk in zip(ladders, walks, strict=True)}
-    errors = {name: search.size(gap, own + gap) for name, gap in gaps.items()}
+    by_name = {each.name: walk for each, walk in zip(ladders, walks, strict=True)}
+    gaps = {name: walk.limit - walk.signals[0] for name, walk in by_name.items()}
+    errors = {name: search.size(gaps[name], walk.limit) for name, walk in by_name.items()}
     limits = np.array([walk.limit for walk in walks] or [own])
     # Errors that happen to cancel are still errors; but splitting is an error of the steps too.
     summed = (gaps[each.name] for each in ladders if not (each.ends_exact and "maxdt" in gaps))
@@ -210,4 +220,6 @@ def _table(search: _Search, walks: list[_Walk], fixed: list[Fixed]) -> Iterator[
             is_last = rung == len(walk.signals) - 1
             left = "" if is_last else f"{search.size(signal - walk.limit, walk.limit):.1e}"
             yield f"{'' if rung else ladder.name:14}{shown:20}{move:21}{left}".rstrip()
+        if ladder.leads and len(walks) > 1 and (rung := search.coarsest(walk)):
+            yield f"{'':14}(the other settings were tried with {ladder.values[rung]})"
     yield from (f"{each.name:14}not varied: {each.reason}" for each in fixed)

@@ -22,6 +22,7 @@ from spinframe.model.interactions import Ppm
 
 # What Python and the libraries take.
 _BYTES_AT_THE_START = 10**8
+_SECONDS_TO_PLAN_A_POINT = 8e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -172,7 +173,8 @@ def _jobs(prepared: Prepared) -> tuple[Prepared, list[Job], dict[float, tuple[fl
 def _seconds(job: Job, plays: int) -> float:
     """Each play that differs from the others is a job of its own; the worst case is assumed."""
     overhead = sum(plan.seconds_per_chunk() for plan, _ in job._parts)
-    return job.workload.seconds + overhead * max(len(job.chunks()), plays)
+    planning = _SECONDS_TO_PLAN_A_POINT * job.point_count * plays
+    return job.workload.seconds + planning + overhead * max(len(job.chunks()), plays)
 
 
 def _shown(value: float | Ppm) -> str:

@@ -41,6 +41,8 @@ class Ladder:
     # The last value has no error.
     ends_exact: bool = False
     remark: str = ""
+    # The others are tried with a good value of it, as a poor one makes them converge slowly.
+    leads: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,16 +150,16 @@ def _gamma_angles(experiment: Experiment) -> Ladder | Fixed:
     least = 3 if own == 1 else 2
     remark = "Keep sw as it is now, if it is computed from gamma_angles."
     if not experiment.method.gcompute:
-        return Ladder("gamma_angles", values, _with_gamma_angles, least, remark=remark)
+        return Ladder("gamma_angles", values, _with_gamma_angles, least, remark=remark, leads=True)
     events = first_events(experiment)
     blocks = [event for event in events if isinstance(event, AcquireBlock)]
     if _is_uniform(blocks[0].body if blocks else events):
         remark += " The interval that gcompute repeats must last 1/(spin_rate*gamma_angles)."
         apply = partial(_with_shorter_interval, bool(blocks))
-        return Ladder("gamma_angles", values, apply, least, remark=remark)
+        return Ladder("gamma_angles", values, apply, least, remark=remark, leads=True)
     if blocks and experiment.method.domain == "time":
         remark += " More gamma angles need the method direct, and the opposite receiver phase."
-        return Ladder("gamma_angles", values, _with_direct_method, least, remark=remark)
+        return Ladder("gamma_angles", values, _with_direct_method, least, remark=remark, leads=True)
     return Fixed("gamma_angles", "gcompute ties them to the sequence", is_doubtful=True)
 
 

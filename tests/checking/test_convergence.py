@@ -38,7 +38,8 @@ def test_the_advice_reaches_the_redor_curve():
     curve = np.append(1, np.sqrt(2) * np.pi / 4 * jv(0.25, x) * jv(-0.25, x))
     result = sf.converge(experiment)
     assert not result.is_converged
-    assert 1 < result.error / error_of(sf.simulate(experiment), curve) < 3
+    assert result.error == pytest.approx(error_of(sf.simulate(experiment), curve), rel=0.1)
+    assert len(result.experiment.sample.orientations) < 1000
     assert error_of(sf.simulate(result.experiment), curve) < 1e-3
     better = sf.Powder(
         result.settings["crystal_file"],
