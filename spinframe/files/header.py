@@ -76,7 +76,10 @@ def _names_in(header: str) -> tuple[str, ...]:
     outside = re.sub(r'"[^"]*"|\([^)]*\)|\[[^]]*\]', "", header.strip())
     for separator in ";\t,":
         if separator in outside:
-            cells = next(csv.reader([header], delimiter=separator, skipinitialspace=True))
+            try:
+                cells = next(csv.reader([header], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"the header '{header:.40}' cannot be read: {error}") from None
             names = [cell.strip() for cell in cells]
             while names and not names[-1]:
                 names.pop()

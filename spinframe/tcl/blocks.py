@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from spinframe.errors import InputError
+from spinframe.model.limits import DEEPEST_NESTING
 from spinframe.tcl.interpreter import without_fortran_exponent
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import Place, ScriptError
@@ -44,6 +45,8 @@ def _end_of_group(text: str, start: int) -> int:
         if text[position - 1] == "\\":
             continue
         depth += -1 if text[position] == _CLOSERS[opener] else text[position] == opener
+        if depth > DEEPEST_NESTING:
+            raise InputError(f"'{opener}' is nested more than {DEEPEST_NESTING} deep")
         if not depth:
             return position + 1
     return start + 1

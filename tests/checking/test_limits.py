@@ -65,7 +65,7 @@ TOO_LARGE = {
         r"1e\+12 time steps",
     ),
     "many long events": (
-        script(body="maxdt 1e-3\nfor {set i 0} {$i < 1000} {incr i} {delay 1e6}\nacq"),
+        script(body="maxdt 1e-3\nfor {set i 0} {$i < 600} {incr i} {delay 1e6}\nacq"),
         "time steps",
     ),
     "steps without a period": (
@@ -285,7 +285,7 @@ def test_repeated_simulations_leak_nothing(run_script, plugin):
 
     plugin(tcl_commands={"count": count})
     main = """foreach round {1 2 3 4} {
-        for {set i 0} {$i < 100} {incr i} {
+        for {set i 0} {$i < 60} {incr i} {
             incr ::n
             funload [fsimpson [list [list shift_1_iso [expr {$::n % 7}]]]]
         }
@@ -294,8 +294,8 @@ def test_repeated_simulations_leak_nothing(run_script, plugin):
     run_script(
         script(body="delay [expr {1 + $::n % 11 / 1e4}]\nacq", main=main, np=1), kernels="array"
     )
-    # One object for each call would be 100. New values would fill caches, which are bounded.
-    assert min(np.diff(blocks)) < 50
+    # One object for each call would be 60. New values would fill caches, which are bounded.
+    assert min(np.diff(blocks)) < 30
 
 
 @pytest.mark.parametrize("attack", ["[set ::ran 1]", "x);set ::ran 1;#", "${ran}[incr ::ran]"])

@@ -179,6 +179,17 @@ def test_tables(contents, columns, has_counts):
             assert np.isfinite(use(table)).all()
 
 
+@pytest.mark.parametrize("header", ['a,"' + "b" * 200_000 + '"', "a,b\rc"], ids=["long", "return"])
+def test_a_header_that_is_no_csv(header):
+    with pytest.raises(sf.InputError, match="the header"):
+        sf.Table(header + "\n1,2\n", "name")
+
+
+def test_a_block_nested_too_deep(in_scratch_folder):
+    with pytest.raises(sf.InputError, match="nested more than 200 deep"):
+        run_blocks(SPINSYS, "np " + "[" * 10_000)
+
+
 @cache
 def signal_file(format, rows):
     points = np.arange(4 * max(rows, 1)) * (1 + 0.5j)
