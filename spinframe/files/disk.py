@@ -14,6 +14,8 @@ def read_bytes(path: PathLike) -> bytes:
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read '{os.fspath(path)}': {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"cannot read {os.fspath(path)!a}: no file can have this name") from None
 
 
 def write_file(path: PathLike, contents: str | bytes) -> None:
@@ -27,6 +29,8 @@ def write_file(path: PathLike, contents: str | bytes) -> None:
             _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise InputError(f"cannot write '{os.fspath(path)}': {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"cannot write {os.fspath(path)!a}: no file can have this name") from None
 
 
 def _replace(target: Path, data: bytes) -> None:

@@ -73,7 +73,7 @@ def _header(line: str, number: int, above: Header) -> Header:
 def _names_in(header: str) -> tuple[str, ...]:
     """Return the cells of a header row. A unit in brackets stays with its name."""
     header = header.replace("\u00a0", " ").replace("“", '"').replace("”", '"')
-    outside = re.sub(r'"[^"]*"|\([^)]*\)|\[[^]]*\]', "", header.strip())
+    outside = re.sub(r'"[^"]*"|\([^)]{0,200}\)|\[[^]]{0,200}\]', "", header.strip())
     for separator in ";\t,":
         if separator in outside:
             try:
@@ -84,7 +84,7 @@ def _names_in(header: str) -> tuple[str, ...]:
             while names and not names[-1]:
                 names.pop()
             return tuple(filter(None, names) if separator == "\t" else names)
-    found = re.findall(r'"([^"]*)"|(\S+(?: +\([^)]*\)| +\[[^]]*\]| +/ *\S+)?)', header)
+    found = re.findall(r'"([^"]*)"|(\S+(?: +\([^)]{0,200}\)| +\[[^]]{0,200}\]| +/ *\S+)?)', header)
     return tuple(quoted or bare for quoted, bare in found)
 
 

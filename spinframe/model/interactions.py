@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
-from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.errors import InputError, unknown, whole
 from spinframe.hookspecs import hookimpl
+from spinframe.model.limits import moderate
 from spinframe.model.spins import Spin
 from spinframe.model.terms import Euler, OperatorTerm, Tensor, Term
 from spinframe.registry import registry
@@ -30,7 +31,7 @@ class Ppm:
 
 def ppm(value: float) -> Ppm:
     """Mark a shift as given in ppm, not Hz."""
-    return Ppm(finite(value, "a ppm value"))
+    return Ppm(moderate(value, "a ppm value"))
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Field:
     def check(self, value: Any, what: str) -> float | Ppm:
         """Return the value in its stored form, or refuse it."""
         if not isinstance(value, Ppm):
-            return whole(value, what) if self.is_integer else finite(value, what)
+            return whole(value, what) if self.is_integer else moderate(value, what)
         if not self.allows_ppm:
             raise InputError(f"{what} cannot be given in ppm")
         return value

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spinframe.errors import InputError, whole
+from spinframe.errors import InputError, finite, whole
 
 # Any computer has this much, so smaller things are not compared with the memory.
 _SURELY_FITS = 2**28
@@ -61,6 +61,20 @@ STEPS = Limit(10**11, "time steps")
 DISTINCT_STEPS = Limit(10**10, "time steps that do not repeat", 1)
 LONGEST_MICROSECONDS = 1e15
 DEEPEST_NESTING = 200
+# Between this and its inverse, no product or quotient in a Hamiltonian overflows.
+_LARGEST_VALUE = 1e30
+
+
+def moderate(
+    value: Any, what: str, *, is_divisor: bool = False, at_least: float | None = None
+) -> float:
+    """Return a physical value, unless it is so large, or as a divisor so small, as to overflow."""
+    number = finite(value, what, at_least=at_least)
+    if abs(number) > _LARGEST_VALUE:
+        raise InputError(f"{what} must be within ±{_LARGEST_VALUE:g}, not {number:g}", about=what)
+    if is_divisor and 0 < abs(number) < 1 / _LARGEST_VALUE:
+        raise InputError(f"{what} must be 0, or at least 1e-30 in size, not {number:g}", about=what)
+    return number
 
 
 def require_memory(size: float, what: str, about: str = "") -> None:

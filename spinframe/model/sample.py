@@ -107,12 +107,14 @@ class Powder(Record):
             orientations = named_orientations(orientations)
         if not isinstance(orientations, Orientations):
             raise InputError(f"expected a name or Orientations, not {orientations!r:.60}")
-        rate = finite(spin_rate, "spin_rate", at_least=0)
+        rate = limits.moderate(spin_rate, "spin_rate", is_divisor=True, at_least=0)
         if rotor_angle is None:
             rotor_angle = MAGIC_ANGLE if rate else 0.0
         if outer_rotor is not None:
             outer_rotor = Rotor(
-                finite(outer_rotor.rate, "the outer rotor's rate", at_least=0),
+                limits.moderate(
+                    outer_rotor.rate, "the outer rotor's rate", is_divisor=True, at_least=0
+                ),
                 finite(outer_rotor.angle, "the outer rotor's angle"),
             )
         self._set(

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinframe.errors import InputError, finite, unknown
+from spinframe.errors import InputError, unknown
 from spinframe.model import limits
 from spinframe.model.arrays import Array, Record
 from spinframe.model.expressions import parse_operator
@@ -237,10 +237,12 @@ def _proton_frequency(frequency: float | None, tesla: float | None) -> float | N
     if tesla is not None:
         if frequency is not None:
             raise InputError("give proton_frequency or magnetic_field, not both")
-        return finite(tesla, "magnetic_field") * PROTON_GAMMA / (2 * math.pi)
+        return (
+            limits.moderate(tesla, "magnetic_field", is_divisor=True) * PROTON_GAMMA / (2 * math.pi)
+        )
     if frequency is None:
         return None
-    if 0 < abs(finite(frequency, "proton_frequency")) <= 10000:
+    if 0 < abs(limits.moderate(frequency, "proton_frequency")) <= 10000:
         raise InputError(
             f"proton_frequency is in Hz and must be above 10000, not {frequency:g}; "
             "400 MHz is 400e6, and a very low field is given as magnetic_field",

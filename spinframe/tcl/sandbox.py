@@ -55,7 +55,8 @@ class Sandbox(Disk):
     def to_read(self, name: str) -> Path:
         real = self._real(name)
         beside = self._folder_of_script / name
-        return self._copies.get(real) or (real if real.exists() or not beside.exists() else beside)
+        is_only_beside = os.path.exists(beside) and not os.path.exists(real)
+        return self._copies.get(real) or (beside if is_only_beside else real)
 
     def to_write(self, name: str) -> Path:
         copy = Path(self._scratch.name, str(len(self._copies)))
@@ -65,7 +66,7 @@ class Sandbox(Disk):
         return Path(os.path.normpath(self._folder / super().to_read(name)))
 
     def _change_folder(self, folder: str) -> None:
-        if not self.to_read(folder).is_dir():
+        if not os.path.isdir(self.to_read(folder)):
             raise InputError(f"there is no folder '{folder}'")
         self._folder = self._real(folder)
 
@@ -79,10 +80,10 @@ class Sandbox(Disk):
         return str(self.to_write(name))
 
     def _copy(self, source: str, target: str) -> None:
-        if self.to_read(target).is_dir():
+        if os.path.isdir(self.to_read(target)):
             target = str(Path(target, Path(source).name))
         original, copy = self.to_read(source), self.to_write(target)
-        if original.is_file() and original != copy:
+        if os.path.isfile(original) and original != copy:
             shutil.copyfile(original, copy)
 
     def _file_words(self, action: str = "", *words: str) -> tuple[bool, list[str]]:
@@ -103,7 +104,7 @@ class Sandbox(Disk):
             if not self.to_write(name).is_dir():
                 self.to_write(name).unlink(missing_ok=True)
         for name in names if changing == ["mkdir"] else []:
-            if not self.to_read(name).exists():
+            if not os.path.exists(self.to_read(name)):
                 self.to_write(name).mkdir()
         return True, []
 

@@ -116,7 +116,7 @@ class RunningScript(Interpreter):
             self.files_asked_for.append((name, *suffixes))
         for suffix in ("", *suffixes):
             path = self._disk.to_read(name + suffix)
-            if path.exists() and not path.is_dir():
+            if os.path.exists(path) and not os.path.isdir(path):
                 return path
         for suffix in ("", *suffixes):
             if typeset := _with_typeset_name(self._disk.to_read(name + suffix)):

@@ -190,6 +190,21 @@ def test_a_block_nested_too_deep(in_scratch_folder):
         run_blocks(SPINSYS, "np " + "[" * 10_000)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2 1e6", "2 1e308", "quadrupole_2_aniso"),
+        ("proton_frequency 400e6", "magnetic_field 1e-320", "magnetic_field"),
+        ("spin_rate 10000", "spin_rate 1e-320", "spin_rate"),
+        ("rep10", "9" * 5000, "no file"),
+    ],
+    ids=["large", "weak", "slow", "long name"],
+)
+def test_extreme_values_in_blocks(old, new, message, in_scratch_folder):
+    with pytest.raises(sf.InputError, match=message):
+        run_blocks(SPINSYS.replace(old, new), PAR.replace(old, new))
+
+
 @cache
 def signal_file(format, rows):
     points = np.arange(4 * max(rows, 1)) * (1 + 0.5j)

@@ -61,7 +61,7 @@ def test_units(run, with_unit, plain):
     [
         ("funload $f; fget $f -np", "'1' is not the handle of a data set; in use: 2"),
         ("fcreate -np 4", "needs the option -sw"),
-        ("fcreate -np 1e30 -sw 1", "must be at most"),
+        ("fcreate -np 1e30 -sw 1", "the limit is"),
         ("fget $f -sww1", "did you mean '-sw1'"),
         ("fset $f -ni 2", "need 16 points, but the data set has 8"),
         ("fset $f -np 9", "can only shorten"),
