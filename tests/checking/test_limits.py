@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import json
 import struct
 import sys
 import tracemalloc
@@ -317,3 +318,16 @@ def test_data_files_run_no_code(attack, run_script):
             main = f"catch {{{use}}}\nputs [info exists ::ran]"
             body = "foreach name [array names ::par] {set ::par($name)}\nacq"
             assert run_script(script(body=body, main=main))[-1] == "0"
+
+
+@pytest.mark.parametrize(
+    "text", ["open('ran', 'w').fileno() s", "1+len([open('ran','w')]) s", "9**9**9 s"]
+)
+def test_a_csdm_file_runs_no_code(text, in_scratch_folder):
+    simulate(sf.acquire(sf.delay(1e-5), points=4)).save("a.csdf")
+    document = json.loads(Path("a.csdf").read_text())
+    document["csdm"]["dimensions"][0]["increment"] = text
+    Path("a.csdf").write_text(json.dumps(document))
+    with pytest.raises(sf.InputError):
+        sf.read_signal("a.csdf")
+    assert not Path("ran").exists()

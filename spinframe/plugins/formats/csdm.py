@@ -7,6 +7,7 @@ place for, the field and the input file, goes into its `application` entry.
 import math
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from spinframe import Axis, Format, InputError, Origin, Signal, hookimpl, warn
 from spinframe.plugins.formats.foreign import damaged, imported, isotope_in
 
 _START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"csdm"\s*:')
+# csdmpy evaluates the arithmetic before a unit, and 9**9**9 would take it hours.
+_POWER = re.compile(r"[-+*/^().\deEj\s]*\*\*")
 _APPLICATION = "spinframe"
+_FREE_TEXT = ("application", "description", "label", "labels")
 # Units that csdmpy gives back as they were. Ticks in any other become labels.
 _PLAIN_UNITS = ("", "s", "Hz", "ppm", "T")
 
@@ -119,6 +123,9 @@ def _check(root: dict[str, Any]) -> None:
     """Refuse what csdmpy would fetch from elsewhere, cut to size or fill the memory with."""
     if not root.get("dimensions") or not root.get("dependent_variables"):
         raise InputError("a signal needs at least one dimension and one dependent variable")
+    units = [variable.get("unit") for variable in root["dependent_variables"]]
+    for text in filter(_POWER.match, _quantities([root["dimensions"], units])):
+        raise InputError(f"'{text:.40}' must be a plain number and a unit")
     needed = math.prod(
         each["count"]
         if each["type"] == "linear"
@@ -137,6 +144,16 @@ def _check(root: dict[str, Any]) -> None:
             count = len(values) // (2 if kind.kind == "c" else 1)
         if count != needed:
             raise InputError(f"its dimensions ask for {needed} points, but it has {count}")
+
+
+def _quantities(part: object) -> Iterator[str]:
+    """Yield the strings in a part of the document that are not free text."""
+    if isinstance(part, dict):
+        part = [value for key, value in part.items() if key not in _FREE_TEXT]
+    if isinstance(part, str):
+        yield part
+    for each in part if isinstance(part, list) else ():
+        yield from _quantities(each)
 
 
 def _axis(dimension: Any, name: str, file: str) -> Axis | None:
