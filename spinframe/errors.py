@@ -78,6 +78,8 @@ def finite(value: Any, what: str, *, at_least: float | None = None) -> float:
         number = float(value)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a number, not {value!r}") from None
+    except OverflowError:
+        number = math.inf
     if not math.isfinite(number):
         raise InputError(f"{what} must be a finite number, not {number}")
     if at_least is not None and number < at_least:

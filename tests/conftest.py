@@ -11,6 +11,15 @@ import spinframe as sf
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# These compare with references that take the same steps, however long.
+LONG_STEPS_ARE_MEANT = [Path(__file__).with_name(name) for name in ("engine", "physics", "gpu")]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent in LONG_STEPS_ARE_MEANT:
+            item.add_marker(pytest.mark.filterwarnings("ignore:maxdt "))
+
 
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():

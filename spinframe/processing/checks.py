@@ -6,15 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.errors import InputError, finite, unknown
 from spinframe.model.arrays import Array
+from spinframe.model.limits import DATA_POINTS
 from spinframe.model.signal import Axis, Signal
 
 Ranges = Iterable[tuple[float, float]]
 Part = Literal["both", "real", "imaginary"]
-
-# A SIMP file counts its points in 32 bits; this many fill 32 GiB.
-_MOST_POINTS = 2**31 - 1
 
 
 def single(signal: Signal) -> Signal:
@@ -136,10 +134,7 @@ def part_of(points: Array, part: Part) -> Array:
 
 def count_of(value: float, what: str, *, at_least: int = 1) -> int:
     """Return the size of an array that is yet to be made, or refuse it."""
-    count = whole(value, what, at_least=at_least)
-    if count > _MOST_POINTS:
-        raise InputError(f"{what} must be at most {_MOST_POINTS}, not {count:.12g}")
-    return count
+    return DATA_POINTS.whole(value, what, at_least=at_least)
 
 
 def fraction(value: float, what: str) -> float:

@@ -115,6 +115,8 @@ class Interpreter:
             return self._tcl.splitlist(word)
         except self._tcl_error as error:
             raise InputError(f"'{word:.80}' is not a list: {error}") from None
+        except (TypeError, ValueError):
+            raise InputError(f"{word!a:.80} holds a character that is no text") from None
 
     def dictionary(self, word: str) -> dict[str, str]:
         """Return a Tcl list of keys and values."""
@@ -125,7 +127,7 @@ class Interpreter:
         """Return a word as a finite number."""
         try:
             value = self._tcl.getdouble(word)
-        except (self._tcl_error, ValueError):
+        except (self._tcl_error, TypeError, ValueError):
             if (plain := without_fortran_exponent(word)) != word:
                 return self.number(plain, what)
             raise InputError(f"{what} must be a number, not '{word:.80}'") from None
@@ -141,7 +143,7 @@ class Interpreter:
         """Return a word as true or false."""
         try:
             return self._tcl.getboolean(word)
-        except (self._tcl_error, ValueError):
+        except (self._tcl_error, TypeError, ValueError):
             raise InputError(f"{what} must be true or false (1 or 0), not '{word}'") from None
 
     def print(self, text: str) -> None:
@@ -227,7 +229,7 @@ class Interpreter:
 
 def without_fortran_exponent(word: str) -> str:
     """Return a number such as 1.0D+03 as Tcl writes it, and any other word as it is."""
-    return re.sub(r"^([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)$", r"\1e\2", word)
+    return re.sub(r"^([-+]?(?:\d+(?:\.\d*)?|\.\d+))[dD]([-+]?\d+)$", r"\1e\2", word)
 
 
 def _interrupted(interpreter: Interpreter) -> None:

@@ -14,6 +14,7 @@ import pytest
 
 import spinframe as sf
 from spinframe.model import limits
+from spinframe.processing import zero_fill
 
 PAIR = "nuclei 1H 1H\nchannels 1H\nshift 1 300 0 0 0 0 0\ndipole 1 2 -2000 0 30 0"
 FORTY = f"nuclei {'1H ' * 40}\nchannels 1H\n"
@@ -94,7 +95,7 @@ TOO_LARGE = {
     "fcreate": (script(main="fcreate -np 1e12 -sw 1"), "would need 16 TB"),
     "fcreate -ni": (script(main="fcreate -np 1e6 -ni 1e6 -sw 1"), "would need 16 TB"),
     "fzerofill": (script(main="fzerofill [fcreate -np 4 -sw 1] 1e12"), "would need 17.6 TB"),
-    "fnewnp": (script(main="fnewnp [fcreate -np 4 -sw 1] 1e12"), r"1e\+12"),
+    "fnewnp": (script(main="fnewnp [fcreate -np 4 -sw 1] 1e12"), "would need 16 TB"),
     "shape_create": (script(main="shape_create 1e12"), "would need"),
     "rand_shape": (script(main="rand_shape 1 1e12 3"), "would need"),
 }
@@ -147,6 +148,8 @@ def holding_itself():
         (lambda: sf.Powder("rep10", z_slices=10**12), "24 TB"),
         (lambda: sf.Method(interpolate=10**12), "100 TB"),
         (lambda: sf.replay(1, 10**12), "repetitions"),
+        (lambda: sf.delay(10**400), "finite"),
+        (lambda: zero_fill(simulate(sf.acquire()), 10**12), "16 TB"),
         (lambda: sf.delay(1e305), "the limit is 1e.15 us"),
     ],
 )

@@ -185,6 +185,12 @@ def test_a_header_that_is_no_csv(header):
         sf.Table(header + "\n1,2\n", "name")
 
 
+@pytest.mark.parametrize("line", [r"np {\0}", r"method \0", r"dor \0", r"method \ud800"])
+def test_escapes_that_give_no_text(line, in_scratch_folder):
+    with pytest.raises(sf.InputError):
+        run_blocks(SPINSYS, line)
+
+
 def test_a_block_nested_too_deep(in_scratch_folder):
     with pytest.raises(sf.InputError, match="nested more than 200 deep"):
         run_blocks(SPINSYS, "np " + "[" * 10_000)

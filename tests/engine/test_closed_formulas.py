@@ -64,3 +64,15 @@ def test_each_quadrupolar_order_approaches_the_exact_levels_with_its_power(isoto
         return np.abs(levels - np.linalg.eigvalsh(zeeman + full)).max()
 
     assert np.log2(error(300e6) / error(600e6)) == pytest.approx(order, abs=0.15)
+
+
+def test_the_three_point_rule_integrates_a_diagonal_hamiltonian():
+    """Simpson's rule is within 1e-7 of the exact integral here."""
+    system = sf.SpinSystem(["13C"], [sf.shift(1, 2e3, 9e3, 0.4, (10, 20, 30))])
+    sample = sf.crystal(15, 50, 70, spin_rate=10e3)
+
+    def point(event):
+        return sf.simulate(system, [event, sf.acquire()], sample, start="I1x").data[0]
+
+    silent = sf.shaped_pulse(30e-6, {"13C": sf.Shape([0, 0, 0])}, rule="three-point")
+    assert point(silent) == pytest.approx(point(sf.delay(30e-6)), abs=1e-7)

@@ -166,7 +166,7 @@ def test_a_device_repays_long_jobs_and_many_medium_ones(monkeypatch):
     def many(seconds):
         return sf.Workload({4: 10**6}, seconds, members=10_000)
 
-    monkeypatch.setattr(backend, "_usable_cores", lambda: 4)
+    monkeypatch.setattr(backend, "usable_cores", lambda: 4)
     with strict_cupy.installed():
         assert backend.CupyBackend().repays(many(100))
         assert not backend.CupyBackend().repays(sf.Workload({4: 10**9}, 100, members=3))

@@ -1,11 +1,11 @@
 """The CuPy backend: when it is worth starting, and which kernels a job gets."""
 
-import os
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import spinframe as sf
+from spinframe.backends.cores import usable_cores
 from spinframe.backends.cupy.devices import EXTRAS, Devices
 from spinframe.backends.cupy.fused import FusedKernels
 from spinframe.backends.cupy.kernels import CupyKernels
@@ -34,7 +34,7 @@ class CupyBackend(sf.Backend):
         return CupyKernels(self._devices, precision, fused)
 
     def repays(self, workload: sf.Workload) -> bool:
-        seconds = workload.seconds / _usable_cores()
+        seconds = workload.seconds / usable_cores()
         elements = workload.members * max(workload.exponentials, default=1) ** 2
         if self._is_broken or seconds < _SHORTEST_JOB or elements < _FEWEST_ELEMENTS:
             return False
@@ -74,7 +74,3 @@ def load_fused(xp: Any, precision: str) -> FusedKernels:
         raise ImportError("it is not installed")
     import_module("numba.cuda")
     return FusedKernels(xp, precision)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -2,12 +2,11 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.cores import blas
 from spinframe.backends.numpy import tables
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.native import aligned, kernel
@@ -143,11 +142,4 @@ def _dense_cost(size: int, planes: int, radii: sf.Array) -> float:
 
 def _threads() -> int:
     """Return how many threads the executor has left to BLAS, and so to this."""
-    return max((library.num_threads for library in _blas().lib_controllers), default=1)
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
+    return max((library.num_threads for library in blas().lib_controllers), default=1)

@@ -1,13 +1,12 @@
 """Running chunks on the cores of this machine. Kernels and BLAS release the interpreter's lock."""
 
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import spinframe as sf
+from spinframe.backends.cores import blas, usable_cores
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -25,8 +24,8 @@ def run_in_threads(
     if len(tasks) == 1 and workers is None:
         yield function(tasks[0])
         return
-    workers = workers or _usable_cores()
-    with _blas().limit(limits=workers if len(tasks) == 1 else 1):
+    workers = workers or usable_cores()
+    with blas().limit(limits=workers if len(tasks) == 1 else 1):
         if min(workers, len(tasks)) == 1:
             yield from map(function, tasks)
         else:
@@ -50,16 +49,3 @@ def _in_order(
                 yield running.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")

@@ -1,13 +1,11 @@
 """The commands on the way from a FID to a spectrum: windows, zero filling, transforms, phases."""
 
-import math
 import re
 
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, whole
 from spinframe.hookspecs import hookimpl
-from spinframe.model import limits
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import matrix_of, single, width_of
 from spinframe.tcl.commands.data_words import only_options, ordered_options
@@ -57,7 +55,6 @@ def fzerofill(script: RunningScript, data: str, points: str, rows: str | None = 
     if rows is not None and not signal.is_2d:
         raise InputError("1D data take one size, not two")
     sizes = [_nearest_power_of_two(script, word) for word in (points, rows) if word is not None]
-    limits.DATA_POINTS.check(math.prod(sizes), "the data set")
     script.signals[data] = processing.zero_fill(signal, *sizes)
 
 
