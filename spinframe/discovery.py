@@ -64,6 +64,9 @@ def module_from(path: str) -> ModuleType:
             source = file.read()
     except OSError as error:
         raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
+    # It may import the modules beside it, which come last so that they hide none.
+    if (folder := os.path.dirname(os.path.abspath(path))) not in sys.path:
+        sys.path.append(folder)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
@@ -72,6 +75,14 @@ def module_from(path: str) -> ModuleType:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise InputError(f"{kind}{error}", location=f"{path}:{line}") from None
     return module
+
+
+def place_in_module(error: BaseException) -> str:
+    """Return the line at which the import of a module failed, as the end of a message."""
+    import traceback
+
+    frames = (each for each in traceback.extract_tb(error.__traceback__) if each.name == "<module>")
+    return next((f" ({each.filename}:{each.lineno})" for each in frames), "")
 
 
 def _entries(path: str) -> Iterator[tuple[str, str]]:

@@ -16,7 +16,7 @@ from typing import Any
 import pluggy
 
 from spinframe import hookspecs
-from spinframe.discovery import installed_plugins, module_from
+from spinframe.discovery import installed_plugins, module_from, place_in_module
 from spinframe.errors import HINTS, InputError, unknown, warn
 from spinframe.version import __version__
 
@@ -35,6 +35,12 @@ class PluginInfo:
     version: str = ""
     provides: dict[str, Mapping[str, Any]] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    hooks: object = None
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it ships with spinframe."""
+        return self.origin == _BUILT_IN
 
 
 class _Manager(pluggy.PluginManager):
@@ -59,7 +65,7 @@ class Registry:
         self._plugins: dict[str, PluginInfo] = {}
         self._provided: dict[str, dict[str, Any]] = {}
         self._owners: dict[str, dict[str, str]] = {}
-        self._is_loaded = False
+        self._is_loaded = self._is_importing = False
         # Rises whenever the plugins change, so that what was built from them can be dropped.
         self.version = 0
         self._lock = threading.RLock()
@@ -77,20 +83,30 @@ class Registry:
             self._blocked |= names
             self._load()
             for name in sorted(names):
-                if name not in self._plugins:
+                meant = [i.name for i in self._plugins.values() if name in (i.name, i.origin)]
+                if not meant:
                     raise unknown("plugin", name, self._plugins)
-                if self._manager.has_plugin(name):
-                    self.unregister(name)
+                for each in filter(self._manager.has_plugin, meant):
+                    self.unregister(each)
 
     def register(self, plugin: object, name: str | None = None, origin: str = _BY_HAND) -> str:
         """Add a plugin and return its name. It replaces one that was added so under that name."""
         name = name or getattr(plugin, "__name__", type(plugin).__name__)
         with self._lock:
             self._load()
+            if self._is_importing:
+                raise InputError(
+                    "a package cannot register things while it is imported; in place of "
+                    "@sf.register_interaction, return them from a function spinframe_interactions "
+                    "that is marked @sf.hookimpl"
+                )
             if name in self._plugins and self._plugins[name].origin == origin:
                 self.unregister(name)
             if self._manager.has_plugin(name):
-                raise InputError(f"there is a plugin named '{name}' already")
+                raise InputError(
+                    f"there is a plugin named '{name}' already; choose another name, or leave "
+                    f"that one out (--no-plugin {name})"
+                )
             info = PluginInfo(name, origin)
             try:
                 self._add(plugin, info)
@@ -108,7 +124,9 @@ class Registry:
         if any(self._manager.parse_hookimpl_opts(module, name) for name in vars(module)):
             name = os.path.basename(path).removesuffix(".py")
             self.register(module, f"{name}.py" if name in self._plugins else name, path)
-        elif self.version == before:
+        elif self.version != before:
+            _check_hook_version(module, path)
+        else:
             raise InputError(
                 f"the plugin {path} provides nothing; it needs a function marked @sf.hookimpl "
                 "or @sf.register_interaction"
@@ -200,7 +218,7 @@ class Registry:
                     f"its '{name}' is not used, because the plugin '{first.name}' has that name "
                     "too; --no-plugin or SPINFRAME_BLOCK leaves one of them out",
                 )
-            if others and first.origin != _BUILT_IN:
+            if others and not first.is_built_in:
                 both = " and ".join(f"'{each.name}'" for each in (first, *others))
                 HINTS[name] = f"the plugins {both} all provide it; leave one out with --no-plugin"
             else:
@@ -215,12 +233,8 @@ class Registry:
 
     def _add(self, plugin: object, info: PluginInfo) -> None:
         self._plugins[info.name] = info
-        wanted = getattr(plugin, "HOOK_VERSION", 1)
-        if wanted not in range(1, hookspecs.HOOK_VERSION + 1):
-            raise InputError(
-                f"it needs version {wanted!r} of the hooks, but spinframe {__version__} has "
-                f"version {hookspecs.HOOK_VERSION}"
-            )
+        info.hooks = plugin
+        _check_hook_version(plugin)
         try:
             self._manager.register(plugin, info.name)
         except (pluggy.PluginValidationError, ValueError) as error:
@@ -243,7 +257,10 @@ class Registry:
         HINTS.clear()
         for name, words in self._contributed.items():
             if name not in self._plugins:
-                hint = f"the plugin spinframe-{name} provides it: pip install spinframe-{name}"
+                hint = (
+                    f"the plugin spinframe-{name} provides it; in spinframe's source tree: "
+                    f"pip install ./plugins_contrib/spinframe-{name}"
+                )
             elif not self._manager.has_plugin(name):
                 hint = f"the plugin '{name}' provides it, but is blocked or did not load"
             else:
@@ -267,22 +284,36 @@ class Registry:
                 if self._admits(info):
                     self._load_installed(entry.load, info)
             self._changed()
-            for name in sorted(listed - {"", *self._plugins}):
+            origins = (info.origin for info in self._plugins.values())
+            for name in sorted(listed - {"", *self._plugins, *origins}):
                 warn(f"SPINFRAME_BLOCK names '{name}', but there is no such plugin")
 
     def _admits(self, info: PluginInfo) -> bool:
-        if info.name in self._blocked:
+        if is_blocked := bool(self._blocked & {info.name, info.origin}):
             info.faults.append("blocked")
             self._plugins[info.name] = info
-        return info.name not in self._blocked
+        return not is_blocked
 
     def _load_installed(self, load: Callable[[], object], info: PluginInfo) -> None:
+        self._is_importing = True
         try:
             self._add(load(), info)
         except (Exception, SystemExit) as error:  # One broken package must not stop every run.
             self._remove(info.name)
             self._plugins[info.name] = info
-            self._report(info, f"it did not load: {_described(error)}")
+            self._report(info, f"it did not load: {_described(error)}{place_in_module(error)}")
+        finally:
+            self._is_importing = False
+
+
+def _check_hook_version(plugin: object, location: str = "") -> None:
+    wanted = getattr(plugin, "HOOK_VERSION", 1)
+    if wanted not in range(1, hookspecs.HOOK_VERSION + 1):
+        raise InputError(
+            f"it needs version {wanted!r} of the hooks, but spinframe {__version__} has "
+            f"version {hookspecs.HOOK_VERSION}",
+            location=location,
+        )
 
 
 def _described(error: BaseException) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import spinframe as sf
 
@@ -178,3 +179,24 @@ def test_commands_and_method_words(plugin, run_script):
         proc main {} {puts [twice [findex [fsimpson] 1 -re]]}
     """)
     assert printed == ["2.0 2.0"]
+
+
+@pytest.mark.parametrize("euler", [(0, 0, 0), (0, 180, 0), (25, 70, -110)])
+@pytest.mark.parametrize("is_diagonal", [False, True])
+def test_a_tensor_from_a_matrix_gives_its_element_along_the_field(plugin, euler, is_diagonal):
+    matrix = np.random.default_rng(1).normal(0, 1e3, (3, 3))
+    matrix = np.diag(np.sort(matrix[0])) if is_diagonal else matrix
+
+    def whole(spin: sf.Spin, euler: sf.Euler) -> sf.Term:
+        tensor = sf.Tensor.from_matrix(matrix, euler)
+        return sf.Term(spin, None, tensor.principal, tensor.euler)
+
+    plugin(interactions={"whole": whole})
+    system = sf.SpinSystem(["1H"], [sf.whole(1, euler)])
+    for angles in [(0, 0, 0), (30, 50, 0), (200, 100, 0), (80, 20, 0), (0, 90, 0), (95, 75, 0)]:
+        turns = Rotation.from_euler("ZYZ", [euler, angles], degrees=True)
+        field = (turns[0] * turns[1]).apply([0, 0, 1])
+        sequence = [sf.delay(1e-4), sf.acquire()]
+        signal = sf.simulate(system, sequence, sf.crystal(*angles), start="I1x", conjugate=False)
+        expected = np.exp(2j * np.pi * 1e-4 * field @ matrix @ field) / 2
+        assert signal.data[0] == pytest.approx(expected, abs=1e-12)

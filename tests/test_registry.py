@@ -21,6 +21,13 @@ def terms(spin: sf.Spin, hertz: float):
 def spinframe_interactions():
     return {"NAME": terms}
 """
+DECORATED = """
+import spinframe as sf
+
+@sf.register_interaction
+def faulty(spin: sf.Spin, hertz: float):
+    return sf.OperatorTerm(spin.z, hertz)
+"""
 SCRIPT = """
 spinsys "channels 1H\\nnuclei 1H\\nLINE"
 par "start_operator I1x\\nconjugate_fid false"
@@ -62,6 +69,8 @@ def test_the_list_has_version_origin_names_and_faults():
     ("source", "message"),
     [
         ("raise SystemExit(3)", "did not load"),
+        ("\nimport absent", "in_faulty.py:2)"),
+        (DECORATED, "in place of @sf.register_interaction"),
         ("HOOK_VERSION = 99", "needs version 99 of the hooks"),
         ("def spinframe_interactions(): return {}", "lacks the decorator"),
         (IN_HOUSE.replace('{"NAME": terms}', "1 / 0"), "ZeroDivisionError"),
@@ -80,7 +89,7 @@ def test_a_name_that_two_packages_give_goes_to_neither():
     for name in ("one", "two"):
         install(name, IN_HOUSE.replace("NAME", "push"))
     assert "the plugins 'one' and 'two' all provide it" in run("push 1 1000").stderr
-    assert run("push 1 1000", "--no-plugin", "one").stdout == "0.500\n"
+    assert run("push 1 1000", "--no-plugin", "in-one").stdout == "0.500\n"
 
 
 def test_a_file_is_a_plugin_and_can_replace_a_built_in_one():
@@ -99,6 +108,7 @@ def test_a_file_is_a_plugin_and_can_replace_a_built_in_one():
         (["--plugin", "absent.py"], "cannot read the plugin absent.py"),
         (["--plugin", "wrong.py"], "wrong.py:2: NameError"),
         (["--plugin", "empty.py"], "provides nothing"),
+        (["--plugin", "later.py"], "later.py: it needs version 99"),
         (["--plugin"], "needs a FILE.py"),
         (["--no-plugin", "dipol"], "did you mean 'dipole'"),
     ],
@@ -106,13 +116,57 @@ def test_a_file_is_a_plugin_and_can_replace_a_built_in_one():
 def test_a_wrong_choice_of_plugins_is_refused(words, message):
     Path("wrong.py").write_text("\nabsent\n")
     Path("empty.py").touch()
+    Path("later.py").write_text(DECORATED + "HOOK_VERSION = 99")
     result = run("", *words)
     assert result.returncode
     assert message in result.stderr
 
 
+def test_a_file_may_import_the_modules_beside_it():
+    Path("lab").mkdir()
+    Path("lab/helper.py").write_text(DECORATED)
+    Path("lab/mine.py").write_text("import helper")
+    assert run("faulty 1 1000", "--plugin", "lab/mine.py").stdout == "0.500\n"
+
+
+@pytest.mark.parametrize("file", ["in_mine.py", "hooked.py", "decorated.py"])
+def test_a_scan_knows_the_version_and_the_code_of_its_plugins(file):
+    install("mine", IN_HOUSE.replace("NAME", "push"))
+    Path("hooked.py").write_text(IN_HOUSE.replace("NAME", "pull"))
+    Path("decorated.py").write_text(DECORATED)
+    Path("input.in").write_text(SCRIPT.replace("LINE", "push 1 0"))
+    words = [
+        "scan",
+        "input.in",
+        "--vary",
+        "push_1_hertz=0,1e3",
+        "-o",
+        "out.h5",
+        "--kernels",
+        "array",
+    ]
+    words += ["--plugin", "hooked.py", "--plugin", "decorated.py"]
+    assert spinframe(*words).returncode == 0
+    scanned = sf.read_signal("out.h5")
+    assert scanned.data.ravel() == pytest.approx([0.5, 0.5j])
+    assert {("in-mine", "1.5"), ("hooked", "unknown")} < set(scanned.origin.versions)
+    assert "done before" in spinframe(*words).stderr
+    Path(file).write_text(Path(file).read_text().replace("z, hertz", "z, 2 * hertz"))
+    assert "the code of a plugin" in spinframe(*words).stderr
+
+
+def test_a_declaration_that_could_not_work_is_refused():
+    def tilted(spin: sf.Spin, beta: float, euler: sf.Euler): ...
+
+    def nuclei(spin: sf.Spin): ...
+
+    for given, message in [(tilted, "two values"), (nuclei, "be named"), ("x", "a function")]:
+        with pytest.raises(sf.InputError, match=message):
+            sf.register_interaction(given)
+
+
 def test_a_word_of_a_contributed_plugin_points_to_it():
-    assert "pip install spinframe-zfs" in run("zfs 1 1e9 0 0 0 0").stderr
+    assert "pip install ./plugins_contrib/spinframe-zfs" in run("zfs 1 1e9 0 0 0 0").stderr
 
 
 def test_one_call_registers_an_interaction_and_can_be_repeated():

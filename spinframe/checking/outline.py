@@ -13,7 +13,12 @@ from spinframe.engine.recording import _first_run
 from spinframe.engine.reuse import Prepared
 from spinframe.engine.run import Run
 from spinframe.engine.shortcuts import ALL_SHORTCUTS
-from spinframe.engine.simulate import NO_POINT, check_memory, warn_of_no_interpolation
+from spinframe.engine.simulate import (
+    NO_POINT,
+    check_memory,
+    warn_of_missing_points,
+    warn_of_no_interpolation,
+)
 from spinframe.engine.space import NotSeparableError
 from spinframe.errors import InputError
 from spinframe.model import limits
@@ -23,6 +28,7 @@ from spinframe.model.interactions import Ppm
 # What Python and the libraries take.
 _BYTES_AT_THE_START = 10**8
 _SECONDS_TO_PLAN_A_POINT = 8e-6
+_NO_GAMMA_AVERAGE = "one gamma angle: a powder average only if the rotor phase has no effect"
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +70,9 @@ class Outline:
         axes = zip(self._shape, AXIS_NAMES, strict=True)
         parts = " x ".join(f"{size} {name}" for size, name in axes if size > 1)
         ensemble = f"{self.members} members: {parts}" if parts else "one crystallite"
+        angles = sample.orientations.angles
+        lacks_gamma = sample.is_spinning and sample.gamma_angles == 1 < len(angles)
+        lacks_gamma = lacks_gamma and not angles[:, 2].any()
         rows = f"{experiment.rows} rows of " if experiment.rows else ""
         points = f"{rows}{self._points} point{'s' * (self._points > 1)}"
         if experiment.signal_count > 1:
@@ -74,7 +83,7 @@ class Outline:
         more = limits.in_bytes(self._bytes_per_worker)
         sections = {
             "spins": spins,
-            "sample": [motion, ensemble],
+            "sample": [motion, ensemble, *[_NO_GAMMA_AVERAGE] * lacks_gamma],
             "signal": [f"{points}, in the {experiment.method.domain} domain"],
             "blocks": [", ".join(blocks) or "none; the signal is zero"],
             "steps": [steps],
@@ -113,6 +122,8 @@ def check(experiment: Experiment) -> Outline:
     points = experiment.points or -(-first.point_count // (experiment.rows or 1))
     if not points:
         raise InputError(NO_POINT)
+    if not first.has_target:
+        warn_of_missing_points(experiment, max(job.point_count for job in jobs))
     blocks: Counter[int] = Counter()
     for job in {id(job.setup): job for job in jobs}.values():
         for stack in job._parts[0].plan.workspace.sectors.partition.stacks:

@@ -31,7 +31,7 @@ def convert(source: str, target: str, old: str | None, new: str | None, lossy: b
     """Write a data file, or a Bruker or Varian folder, in another format.
 
     The contents of IN tell its format. OUT is SIMP text if it ends in .fid or .spe, HDF5 with .h5
-    or .hdf5, and CSDM with .csdf. `spinframe plugins list` shows all formats.
+    or .hdf5, CSDM with .csdf, and a table with .csv. `spinframe plugins list` shows all formats.
     """
     new = new or _format_of(target)
     signal = _with_carriers(read_signal(source, old))
@@ -87,7 +87,7 @@ def _lost_data(signal: Signal, back: Signal) -> Iterator[str]:
         yield "the imaginary part"
     kept = {axis.name: axis for axis in back.resolved_axes}
     for axis in signal.resolved_axes:
-        is_trivial = axis.size == 1 and axis.name != "direct" and axis.domain != "scan"
+        is_trivial = axis.size == 1 and axis.domain != "scan" and not axis.values.any()
         if not is_trivial and not _is_same(axis, kept.get(axis.name)):
             yield f"the {axis.name} axis"
 

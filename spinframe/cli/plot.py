@@ -10,6 +10,8 @@ import click
 from spinframe.errors import InputError
 from spinframe.model import plotting
 from spinframe.model.plotting.api import PARTS
+from spinframe.model.signal import Signal
+from spinframe.model.storage import read_signal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +30,13 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="PICTURE", help="A .png, .pdf or .svg file to write.")
 @click.option("--part", type=click.Choice(PARTS), help="What to show of complex points.")
+@click.option(
+    "--fft",
+    "linewidth",
+    type=click.FloatRange(min=0),
+    metavar="LINEWIDTH",
+    help="Draw the spectra of FIDs, broadened by so many Hz.",
+)
 @click.option("--ppm", is_flag=True, help="Draw frequencies in ppm.")
 @click.option(
     "--carrier",
@@ -58,19 +67,36 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option("--duration", type=float, metavar="SECONDS", help="Draw shapes of this length.")
 @click.option("--size", metavar="WIDTH HEIGHT", help="The size in inches.", **_PAIR)
 def plot(
-    files: tuple[str, ...], output: str | None, label: tuple[str, ...], **options: Any
+    files: tuple[str, ...],
+    output: str | None,
+    label: tuple[str, ...],
+    linewidth: float | None,
+    **options: Any,
 ) -> None:
     """Draw FIDs, spectra, scans, shapes or columns of numbers.
 
     Several files are drawn over each other. Without -o, the picture opens in a window.
     """
-    figure = plotting.plot(files, labels=label or None, **options)
+    if linewidth is None:
+        figure = plotting.plot(files, labels=label or None, **options)
+    else:
+        spectra = [_spectrum(file, options["format"], linewidth) for file in files]
+        figure = plotting.plot(spectra, labels=label or (files if files[1:] else None), **options)
     if output is None:
         _show(figure, ", ".join(map(click.format_filename, files)))
     elif os.path.exists(output) and any(os.path.samefile(output, file) for file in files):
         raise InputError(f"the picture would replace '{output}', which is one of the files to draw")
     else:
         plotting.save_figure(figure, output)
+
+
+def _spectrum(file: str, format: str | None, linewidth: float) -> Signal:
+    from spinframe.processing import broaden, fft, zero_fill
+
+    fid = read_signal(file, format)
+    if fid.direct.unit != "s":
+        raise InputError("--fft needs a FID with one spectral width", location=file)
+    return fft(zero_fill(broaden(fid, linewidth), 2 * fid.direct.size))
 
 
 def _show(figure: Figure, title: str) -> None:

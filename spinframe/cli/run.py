@@ -1,5 +1,6 @@
 """`spinframe run`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import click
 from spinframe.cli.progress import ProgressBar
 from spinframe.cli.resources import check_resources, resource_options
 from spinframe.errors import nearest, warn
+from spinframe.files import read_script
 from spinframe.model.signal import Signal
 from spinframe.tcl.running import run_file
 
@@ -66,3 +68,10 @@ def _check_for_misspelt_options(
     for word in arguments if "--" not in sys.argv else ():
         if word.startswith("--") and (guess := nearest(word.partition("=")[0], options)):
             warn(f"'{word}' goes to the script as an argument; did you mean '{guess}'?")
+        elif re.match("--?[a-z]", word) and not _may_read_arguments(file):
+            warn(f"'{word}' has no effect: it is no option of run, and the script reads no argv")
+
+
+def _may_read_arguments(file: str) -> bool:
+    # A pipe can be read only once.
+    return not Path(file).is_file() or bool(re.search("arg[vc]|source|package", read_script(file)))

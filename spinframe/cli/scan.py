@@ -19,7 +19,7 @@ from spinframe.errors import InputError
     "ranges",
     multiple=True,
     metavar="NAME=START:STOP:COUNT",
-    help="One axis of the grid, with both ends. A shift may be in ppm, as in -5p:5p:11.",
+    help="One axis of the grid, with both ends, or NAME=A,B,C. A shift may be in ppm: -5p:5p:11.",
 )
 @click.option(
     "--table", metavar="FILE", help="A line of names, and a row of values for each point."

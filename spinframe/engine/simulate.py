@@ -137,6 +137,12 @@ def warn_of_no_interpolation(error: NotInterpolableError) -> None:
     )
 
 
+def warn_of_missing_points(experiment: Experiment, sampled: int) -> None:
+    """Zeros after some points may be meant; after one or none, the sampling was forgotten."""
+    if sampled <= 1 < (experiment.points or 0):
+        warn(f"the sequence samples {sampled} of {experiment.points} points; the rest are 0")
+
+
 def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> list[Outcome]:
     """Sum the chunks in a fixed order, so that the result does not depend on the workers."""
     setups = [group.setup for group in prepared.groups]
@@ -169,6 +175,8 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
     for setup in setups:
         setup.propagator.finish(rf_time / 1e6)
     warn_of_long_steps(prepared, first_jobs, resources)
+    if not has_target:
+        warn_of_missing_points(setup.experiment, total.shape[2])
     return [
         Outcome(
             _signal(setup, sums[:, :1] if has_target else sums, width or 0.0),

@@ -27,7 +27,7 @@ from spinframe.engine.instructions import (
     Stored,
 )
 from spinframe.engine.step_count import StepCount
-from spinframe.errors import InputError, unknown
+from spinframe.errors import InputError, unknown, warn
 from spinframe.model import events
 from spinframe.model.times import check_time
 
@@ -175,6 +175,8 @@ class Timeline:
         selection = None
         if fields or isinstance(event, events.Pulse):
             selection, self._selection = self._selection, None
+        if fields and event.microseconds >= 1e6 and self._setup.propagator.is_unitary(True):
+            warn("a pulse lasts a second or more; times are in s in Python, and in us in files")
         if isinstance(event, events.Pulse) and event.is_ideal:
             self._add(Rotation(event, selection))
         elif event.microseconds:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from spinframe.engine.resources import RESOURCES
 from spinframe.errors import unknown, whole
+from spinframe.files import PathLike
 from spinframe.fitting.result import Fit
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
+from spinframe.model.storage import read_signal
 
 Source = Experiment | Callable[..., Experiment]
 Number = float | Ppm
@@ -23,7 +26,7 @@ _RESOURCES = tuple(name for name in RESOURCES if name != "progress")
 
 def fit(
     experiment: Source | Mapping[str, Source],
-    measured: Signal | tuple[ArrayLike, ArrayLike, str],
+    measured: Signal | PathLike | tuple[ArrayLike, ArrayLike, str],
     values: Mapping[str, Wish] | Iterable[str],
     *,
     fixed: Mapping[str, Number] | None = None,
@@ -45,8 +48,8 @@ def fit(
     It may also be a mapping of names to sites, whose signals add up. A name such as
     "a_shift_1_iso" or "a_scale" then belongs to the site "a", and a plain one to all.
 
-    `measured` is a `Signal`, or (x, y, unit) with the unit "s", "Hz" or "ppm". Its points need not
-    be those of the simulation. If it is a spectrum, a simulated FID is Fourier transformed.
+    `measured` is a `Signal` or its file, or (x, y, unit) with the unit "s", "Hz" or "ppm". Its
+    points need not be those of the simulation. For a spectrum, a simulated FID is transformed.
 
     `values` gives each name a start, or (start, lowest, highest) with None for no bound, or an
     lmfit expression in other names. A start of None, or a mere list of names, takes the present
@@ -71,6 +74,8 @@ def fit(
         raise unknown("argument of fit", name, [*(fit.__kwdefaults__ or ()), *_RESOURCES])
     iterations = whole(iterations, "iterations", at_least=1)
     sites = sites_of(experiment, process, resources)
+    if isinstance(measured, str | os.PathLike):
+        measured = read_signal(measured)
     measurement = Measurement(measured, regions, part, noise, sites[0].observed_frequency)
     backgrounds = measurement.polynomials(baseline)
     variables = Variables(values, fixed or {}, sites, list(backgrounds))

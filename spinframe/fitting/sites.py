@@ -111,7 +111,13 @@ class Site:
     def _scan(self, experiment: Experiment, columns: Mapping[str, Row]) -> list[Signal]:
         if not columns:
             return [simulate(experiment, **self._resources)]
-        batch = scan(experiment, columns, grid=False, **self._resources)
+        try:
+            batch = scan(experiment, columns, grid=False, **self._resources)
+        except InputError as error:
+            if not self._known:
+                raise
+            advice = "The fit tried that value; bounds keep a value in its range"
+            raise InputError(f"{error}. {advice}") from None
         axes = batch.direct, batch.indirect, batch.leading_axes[1:]
         return [Signal.from_points(points, *axes, batch.origin) for points in batch.data]
 

@@ -2,7 +2,7 @@
 
 import math
 
-from spinframe.errors import InputError, finite
+from spinframe.errors import InputError, finite, warn
 from spinframe.model.spins import species
 
 # (μ0/4π)ħ for Å and γ in 1e7 rad/s/T. It is 1.9e-5 above today's value; input files rely on it.
@@ -15,6 +15,8 @@ def dipolar_coupling(first: str, second: str, distance: float) -> float:
         raise InputError(f"the distance must be positive, not {distance:g}")
     if not 1e-50 < distance < 1e50:
         raise InputError(f"the distance must lie between 1e-50 and 1e50 Å, not {distance:g}")
+    if distance < 1e-6:
+        warn(f"distances are in Å, and {distance:g} looks like metres")
     return _coupling_at_one_angstrom(first, second) / distance**3
 
 

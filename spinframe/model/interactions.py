@@ -38,8 +38,9 @@ def ppm(value: float) -> Ppm:
 class Value:
     """Says more about a parameter of an interaction, inside `Annotated[float, ...]`.
 
-    `name` replaces the parameter's name in value names. `ppm` allows values in ppm. `unit` labels
-    the axis of a scan; values named `iso` or `aniso` are in Hz without it.
+    `name` replaces the parameter's name in value names. `unit` labels the axis of a scan; values
+    named `iso` or `aniso` are in Hz without it. `ppm` allows values in ppm, which arrive in Hz,
+    scaled by |larmor|. A `Term` is an energy, so a shift must take the sign of `Spin.larmor`.
     """
 
     name: str = ""
@@ -124,6 +125,10 @@ class Declaration:
     """The spins and values that an interaction takes, read from its function's signature."""
 
     def __init__(self, keyword: str, declared: InteractionType) -> None:
+        if keyword in ("nuclei", "channels"):
+            raise InputError(
+                f"an interaction cannot be named '{keyword}', which spinsys has already"
+            )
         self.keyword = keyword
         self.family = declared.family or keyword
         self.function = declared.terms
@@ -155,6 +160,10 @@ class Declaration:
         """Return the name that `turn_off` knows it by, on these spins."""
         numbers = dict.fromkeys(spins if self._is_ordered else sorted(spins))
         return "_".join([self.family, *map(str, numbers)])
+
+    def value_name(self, parameter: str) -> str:
+        """Return the name of the value that the constructor takes as this parameter."""
+        return self._parameters.get(parameter, (None, parameter))[1]
 
     def build(self, spins: Iterable[Any], values: Iterable[Any]) -> Interaction:
         """Return the interaction with these spins and values, in the order of `usage`."""
@@ -222,15 +231,21 @@ class Declaration:
         kind = typing.get_args(hint)[0] if notes else hint
         note = next((note for note in notes if isinstance(note, Value)), Value())
         self._parameters[name] = kind, note.name or name
+        names = Euler._fields if kind is Euler else (note.name or name,) * (kind in (float, int))
+        for twice in sorted(self.fields.keys() & set(names)):
+            raise InputError(
+                f"the interaction '{self.keyword}' has two values named '{twice}'; an Euler "
+                "parameter takes the names alpha, beta and gamma"
+            )
         if kind in (float, int):
             unit = note.unit or ("Hz" if (note.name or name) in ("iso", "aniso") else "")
             self.fields[note.name or name] = Field(kind is int, note.ppm, unit)
-        elif kind is Euler and "alpha" not in self.fields:
+        elif kind is Euler:
             self.fields |= dict.fromkeys(Euler._fields, Field(unit="deg"))
         elif kind not in (Spin, Context):
             raise InputError(
                 f"the parameter '{name}' of the interaction '{self.keyword}' must be annotated "
-                "as Spin, float, int, Euler (once at most) or Context"
+                "as Spin, float, int, Euler or Context"
             )
 
     def _constructor_parameter(self, parameter: inspect.Parameter) -> inspect.Parameter:
@@ -266,6 +281,10 @@ def constructor(keyword: str) -> Callable[..., Interaction]:
 
 def register_interaction(function: TermsFunction) -> TermsFunction:
     """Add an interaction under its function's name, which is also its plugin's. It can decorate."""
+    if not inspect.isfunction(function):
+        raise InputError(
+            f"register_interaction takes a function, named as the keyword, not {function!r:.60}"
+        )
     # A wrong signature is refused here, and not at its first use.
     _declare(function.__name__, function)
 

@@ -107,11 +107,10 @@ class Origin:
             return self.versions
         found = {"spinframe": __version__}
         for plugin in registry.plugins():
-            package, _, version = plugin.origin.rpartition(" ")
-            if version[:1].isdigit():
-                found[package] = version
-            elif plugin.origin != "built in":
-                found[plugin.name] = "unknown"
+            if not plugin.is_built_in:
+                found[plugin.origin if plugin.version else plugin.name] = (
+                    plugin.version or "unknown"
+                )
         return tuple(found.items())
 
 

@@ -48,8 +48,9 @@ def species(name: str | Species) -> Species:
 class Spin:
     """One spin of a system, as an interaction sees it.
 
-    `larmor` is its signed Larmor frequency in Hz, negative for a proton. Unless it is
-    `in_laboratory`, it is in the frame that turns at that frequency.
+    `larmor` is its signed Larmor frequency in Hz, negative for a proton; a system without a field
+    has protons at 400 MHz. Unless it is `in_laboratory`, it is in the frame that turns at that
+    frequency.
     """
 
     number: int

@@ -132,6 +132,9 @@ class SpinSystem(Record):
             for index, interaction in enumerate(self.interactions):
                 if interaction.name == wanted and field in dict(interaction.values):
                     return index, field
+            own = name.removesuffix(field) + declaration(keyword).value_name(field)
+            if own in self.values:
+                raise InputError(f"unknown value name '{name}'; that value is named '{own}'")
         raise unknown("value name", name, self.values)
 
     def in_hertz(self, value: Ppm, spin: int) -> float:

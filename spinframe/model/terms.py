@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, frozen
 from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 
@@ -47,6 +48,29 @@ class Tensor:
             if len(values) != 3:
                 raise InputError(f"{name} must be three numbers, not {len(values)}")
             object.__setattr__(self, name, values)
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: ArrayLike, euler: tuple[float, float, float] = NO_ROTATION
+    ) -> Tensor:
+        """Return the symmetric part of a 3 x 3 matrix, with its principal values in rising order.
+
+        `euler` leads from the frame of the matrix to the crystal.
+        """
+        from scipy.spatial.transform import Rotation
+
+        elements = frozen(matrix, "a tensor", ndim=2)
+        if elements.shape != (3, 3):
+            raise InputError(f"a tensor is a 3 x 3 matrix, not {elements.shape}")
+        values, axes = np.linalg.eigh((elements + elements.T) / 2)
+        aligned = cls(tuple(values.tolist()), euler)
+        onward = Rotation.from_euler("ZYZ", aligned.euler, degrees=True)
+        x, y, z, w = (Rotation.from_matrix(axes.T * np.linalg.det(axes)) * onward).as_quat()
+        # SciPy's own angles come with a warning wherever an axis is along z.
+        total, difference = np.arctan2(z, w), np.arctan2(-x, y)
+        beta = 2 * np.arctan2(np.hypot(x, y), np.hypot(z, w))
+        angles = np.degrees([total + difference, beta, total - difference])
+        return cls(aligned.principal, tuple(angles.tolist()))
 
     @property
     def iso(self) -> float:

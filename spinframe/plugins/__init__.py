@@ -25,6 +25,7 @@ BUILT_IN = {
     "powders": "spinframe.plugins.powders.sets",
     "simp": "spinframe.plugins.formats.simp",
     "columns": "spinframe.plugins.formats.columns",
+    "csv": "spinframe.plugins.formats.csv_table",
     "binary": "spinframe.plugins.formats.binary",
     "hdf5": "spinframe.plugins.formats.hdf5",
     "csdm": "spinframe.plugins.formats.csdm",

@@ -1,12 +1,16 @@
 """A digest of an experiment that is the same in every process, as `hash` and pickles are not."""
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from spinframe.registry import registry
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
 
@@ -14,6 +18,20 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
 def digest_of(thing: object) -> str:
     """Return a text that differs wherever the contents do."""
     return _digest(thing, ()).hex()
+
+
+def code_of_plugins() -> dict[str, object]:
+    """Return what fixes each plugin that is not built in, since edits seldom raise a version."""
+    added = (each for each in registry.plugins() if each.provides and not each.is_built_in)
+    return {each.name: _sources(each.hooks) or each.provides for each in added}
+
+
+def _sources(plugin: object) -> list[bytes]:
+    """Return the files of a module, or of the package that it is in."""
+    top = sys.modules.get(plugin.__name__.partition(".")[0]) if type(plugin) is ModuleType else None
+    folders, file = getattr(top, "__path__", ()), getattr(top, "__file__", None)
+    paths = [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
+    return [path.read_bytes() for path in paths or [Path(file or "")] if path.is_file()]
 
 
 def _digest(thing: Any, within: tuple[int, ...]) -> bytes:

@@ -12,12 +12,15 @@ Values = list[float | Ppm]
 
 
 def read_range(text: str) -> tuple[str, Values]:
-    """Return the name and the values of NAME=START:STOP:COUNT."""
+    """Return the name and the values of NAME=START:STOP:COUNT or NAME=A,B,..."""
     name, _, rest = map(str.strip, text.partition("="))
     words = rest.split(":")
+    if name and len(words) == 1 and "," in rest:
+        return name, [_value(word.strip(), text) for word in rest.split(",")]
     if not name or len(words) != 3:
         raise InputError(
-            f"a range is NAME=START:STOP:COUNT, such as spin_rate=5e3:20e3:16, not '{text}'"
+            "a range is NAME=START:STOP:COUNT, such as spin_rate=5e3:20e3:16, or a list such as "
+            f"spin_rate=5e3,8e3, not '{text}'"
         )
     in_ppm = {word.endswith("p") for word in words[:2]}
     start, stop = (
@@ -33,6 +36,11 @@ def read_range(text: str) -> tuple[str, Values]:
         raise InputError(f"COUNT in '{text}' is too large; one axis has at most {_MOST_VALUES}")
     numbers = _evenly_spaced(start, stop, count)
     return name, [Ppm(number) if True in in_ppm else number for number in numbers]
+
+
+def _value(word: str, text: str) -> float | Ppm:
+    number = finite(word.removesuffix("p"), f"each value in '{text}'")
+    return Ppm(number) if word.endswith("p") else number
 
 
 def _evenly_spaced(start: float, stop: float, count: int) -> list[float]:

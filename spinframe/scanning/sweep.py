@@ -13,7 +13,7 @@ from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Origin, Signal
 from spinframe.plugins.formats.hdf5 import empty_scan
-from spinframe.scanning.digest import digest_of
+from spinframe.scanning.digest import code_of_plugins, digest_of
 from spinframe.scanning.points import Order, Points, described
 from spinframe.scanning.scan_file import ScanFile
 from spinframe.scanning.subjects import Subject
@@ -74,6 +74,7 @@ class Sweep:
             "the arguments": subject.arguments,
             "the precision": self._resources.precision,
             "the versions of spinframe or its plugins": Origin().software,
+            "the code of a plugin": code_of_plugins(),
             "the experiment": (self._survey.first, self._survey.slow, self._survey.varying),
         }
         return {name: digest_of(thing) for name, thing in things.items()}

@@ -16,6 +16,7 @@ _TOKEN = re.compile(
     rf"(?P<value>{_NUMBER}|{_VARIABLE})(?P<ppm>p\b)?|[A-Za-z_]\w*\s*\(|(?P<name>[A-Za-z_]\w*)|.",
     re.DOTALL,
 )
+_UNIT = re.compile("(?i:[kmg]?hz|ppm)|[mun]s|[kM]")
 _WORD_OPERATORS = ("eq", "ne", "in", "ni")
 
 
@@ -77,10 +78,18 @@ def substituted(
         elif token["name"]:
             value = value_of(text)
             if value is None and not (text in _WORD_OPERATORS and "".join(parts).strip()):
-                raise unknown_name(text)
+                is_unit = _UNIT.fullmatch(text) and "".join(parts).rstrip()[-1:].isdigit()
+                raise _unit_error(text) if is_unit else unknown_name(text)
             text = text if value is None else value
         parts.append(text)
     return "".join(parts)
+
+
+def _unit_error(unit: str) -> InputError:
+    return InputError(
+        f"unknown name '{unit}'; values have no unit. Frequencies are in Hz, as in 10e3, times in "
+        "us, and a shift in ppm is written 50p"
+    )
 
 
 def value_of_expression(script: RunningScript, expression: str, written: str) -> str:

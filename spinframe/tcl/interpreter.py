@@ -186,6 +186,10 @@ class Interpreter:
         is_offered = is_qualified and self._tcl.call("package", "versions", package)
         if is_offered and not self._tcl.call("package", "provide", package):
             return f"unknown command '{name}'; 'package require {package}' must come first"
+        if "{" in name[1:]:
+            return f"unknown command '{name}'; a space must come before the brace"
+        if name in ("import", "from"):
+            return f"unknown command '{name}'; an input file is Tcl, and this looks like Python"
         guess = nearest(name, self.split(self._tcl.call("info", "commands")))
         return f"unknown command '{name}'" + (f"; did you mean '{guess}'?" if guess else "")
 

@@ -16,12 +16,14 @@ def report(experiment: Experiment, places: set[int]) -> Iterator[str]:
         yield f"nuclei {' '.join(kind.name for kind in system.nuclei)}"
         yield f"channels {' '.join(system.channels)}"
         for interaction in system.interactions:
-            yield f"{interaction}: " + ", ".join(f"{name} {v}" for name, v in interaction.values)
+            yield f"{interaction}: " + ", ".join(
+                f"{name} {v:.10g}" for name, v in interaction.values
+            )
         yield f"spin_rate {sample.spin_rate:g} Hz, rotor_angle {sample.rotor_angle:g} degrees"
     if places & {1, 4, 8}:
         yield f"{experiment.points} points at a spectral width of {experiment.spectral_width:g} Hz"
     if 4 in places:
-        yield f"{system.dimension} states, {experiment.method}"
+        yield f"{system.dimension} states, {experiment.method.propagator} propagator"
         yield f"{len(sample.orientations)} crystallites, {sample.gamma_angles} gamma angles"
     if 5 in places:
         for operator in (*experiment.start, *experiment.detect):

@@ -48,3 +48,10 @@ def test_a_failure_says_why_and_writes_nothing(arguments, message):
     assert message in result.stderr
     assert "Traceback" not in result.stderr
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_fid_is_drawn_as_its_spectrum():
+    Signal([1, 1j, -1, -1j], [Axis("direct", 4, "time", 4e3, carrier=1e8)]).save("line.h5")
+    assert plot("line.h5", "--fft", "50", "--ppm", "-o", "line.svg").returncode == 0
+    assert "Shift (ppm)" in Path("line.svg").read_text(encoding="utf-8")
+    assert "needs a FID" in plot(NAMES[0], "--fft", "50", "-o", "line.svg").stderr

@@ -106,7 +106,7 @@ def test_a_loss_must_be_asked_for(signal, format, loss):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("a.h5 b.csv", "give --to"),
+        ("a.h5 b.txt", "give --to"),
         ("a.h5 b --to bruker", "can only be read"),
         ("a.h5 b --to nmrpip", "did you mean 'nmrpipe'"),
         ("a.h5 b.spe --from csdm", "not a CSDM file"),

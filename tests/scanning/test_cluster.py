@@ -117,11 +117,11 @@ def test_gradients_and_scans(client, in_scratch_folder):
     how = {"scheduler": client, "kernels": "array"}
     shape = sf.Shape([1e4, 3e4, 2e4], [0, 40, 90])
     control = EXPERIMENT.replace(sequence=sf.shaped_pulse(9e-6, {"13C": shape}), detect="I1x")
-    assert_close(sf.gradient(control, **how)[1], sf.gradient(control)[1])
+    assert_close(sf.gradient(control, **how)[1], sf.gradient(control, kernels="array")[1])
     Path("test.in").write_text(SCRIPT)
     values, before = {"shift_1_iso": [0, 1e3, 2e3], "rf": [1e4, 2e4]}, chunks_done(client)
     sf.scan("test.in", values, output="out.h5", **how)
-    assert_close(sf.read_signal("out.h5").data, sf.scan("test.in", values).data)
+    assert_close(sf.read_signal("out.h5").data, sf.scan("test.in", values, kernels="array").data)
     assert (chunks_done(client) - before).sum() == 2
 
 

@@ -237,8 +237,9 @@ def _draw_family(panel: Axes, layers: Layers, style: Style) -> Key:
         for number, row in enumerate(values)
     ]
     _name_values(panel, layers, [part], style)
-    names = _numbers(scan.values)
-    return list(zip(lines, names, strict=True)), with_unit(scan.quantity, scan.unit)
+    unit, size = multiple_for(scan.unit, scan.values)
+    names = _numbers(scan.values / size)
+    return list(zip(lines, names, strict=True)), with_unit(scan.quantity, unit)
 
 
 def _numbers(values: Array) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
-_MULTIPLES = {
+MULTIPLES = {
     "s": {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9},
     "Hz": {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0},
 }
@@ -35,13 +35,13 @@ class _Multiples(Formatter):
 
 def multiple_for(unit: str, values: Any) -> tuple[str, float]:
     """Return the name and the size of a handy multiple of a unit."""
-    multiples, largest = list(_MULTIPLES.get(unit, {unit: 1.0}).items()), np.abs(values).max()
+    multiples, largest = list(MULTIPLES.get(unit, {unit: 1.0}).items()), np.abs(values).max()
     return next((each for each in multiples if largest >= 2 * each[1]), multiples[-1])
 
 
 def name_side(side: Axis, quantity: str, unit: str) -> None:
     """Label one side of a panel whose limits are set."""
-    if unit in _MULTIPLES:
+    if unit in MULTIPLES:
         unit, size = multiple_for(unit, side.get_view_interval())
         side.set_major_formatter(_Multiples(size))
     elif isinstance(side, XAxis) and 2e3 <= np.abs(side.get_view_interval()).max() < 1e6:

@@ -111,7 +111,7 @@ def _check_alike(items: Sequence[tuple[str, Sequence[Sheet]]]) -> None:
 
 def _match(scale: Scale, leading: Scale) -> bool:
     if scale.kind == "column":
-        return leading.kind != "names"
+        return leading.kind != "names" and (not scale.unit or leading.unit in (scale.unit, ""))
     return (scale.kind, scale.unit) == (leading.kind, leading.unit)
 
 

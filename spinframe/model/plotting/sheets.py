@@ -84,7 +84,10 @@ def sheets_of_signal(signal: Signal) -> list[Sheet]:
     data = data.transpose([*outer, *drawn])
     counts = data.shape[: len(outer)]
     if np.prod(counts) > _MOST_PANELS:
-        raise InputError(f"the signal needs {np.prod(counts)} panels; the most is {_MOST_PANELS}")
+        raise InputError(
+            f"the signal needs {np.prod(counts)} panels; the most is {_MOST_PANELS}. Draw slices "
+            "of it in Python, or convert it to .csv"
+        )
     x, rows = scales[drawn[-1]], scales[drawn[0]] if len(drawn) > 1 else None
     return [
         Sheet(
@@ -129,8 +132,8 @@ def in_ppm(sheet: Sheet, carriers: tuple[float, ...] = ()) -> Sheet:
     """Return the sheet with its frequencies in ppm; `carriers` replace those of x and the rows."""
     x, rows = sheet.x, sheet.rows
     if x.kind == "column":
-        # A column has no unit: it is in Hz if there is a carrier to divide by, else in ppm.
-        x = replace(x, kind="frequency", carrier=1e6)
+        # Without a unit, a column is in Hz if there is a carrier to divide by, else in ppm.
+        x = replace(x, kind="time" if x.unit == "s" else "frequency", carrier=0 if x.unit else 1e6)
     if rows is not None and rows.kind == "column" and len(carriers) != 1:
         rows = replace(rows, kind="frequency", quantity="Indirect frequency", carrier=1e6)
     if x.kind != "frequency":

@@ -1,6 +1,7 @@
 """What a file holds: a signal, a shape, curves or a grid. Only its contents tell."""
 
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from spinframe.errors import InputError, warn, whole
 from spinframe.files import PathLike, Table, decode_text, read_bytes
 from spinframe.model.arrays import Array
+from spinframe.model.plotting.labels import MULTIPLES
 from spinframe.model.plotting.sheets import Scale, Sheet, sheets_of_shape, sheets_of_signal
 from spinframe.model.shape import Shape
 from spinframe.model.storage import read_signal
 from spinframe.registry import registry
+
+_WITH_UNIT = re.compile(r"(.*?\S)\s*[(\[/_]\s*([mµn]?s|[kMG]?Hz)\s*[)\]]?")
 
 
 def sheets_of_file(
@@ -83,6 +87,9 @@ def _curves(columns: Array, names: list[str]) -> Sheet:
     if len(columns) == 1:
         return Sheet(columns, Scale(np.arange(columns.size) + 1, "index", "Point"), None, names[0])
     x = Scale(columns[0], "column", names[0])
+    if match := _WITH_UNIT.fullmatch(re.sub(r"\b[uμ]s\b", "µs", names[0])):
+        unit = next(unit for unit, sizes in MULTIPLES.items() if match[2] in sizes)
+        x = Scale(columns[0] * MULTIPLES[unit][match[2]], "column", match[1], unit)
     if len(columns) == 2:
         return Sheet(columns[1:], x, None, names[1])
     return Sheet(columns[1:], x, Scale(np.array(names[1:]), "names", ""), "Value")

@@ -32,7 +32,7 @@ def rows_of(signal: Signal) -> Array:
     """Return the points as a matrix of rows, for a format that holds one signal."""
     if signal.count > 1:
         raise InputError(
-            f"this format holds one signal, not {signal.count}; split them first (fsplit)"
+            f"this format holds one signal, not {signal.count}; use fsplit, or the format csv"
         )
     return signal.data.reshape(-1, signal.direct.size)
 

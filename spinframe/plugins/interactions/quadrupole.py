@@ -17,8 +17,8 @@ def spinframe_interactions() -> dict[str, Any]:
 
 def quadrupole(
     spin: sf.Spin,
-    order: int,
-    cq: Annotated[float, sf.Value(name="aniso")],
+    order: int = 2,
+    cq: Annotated[float, sf.Value(name="aniso")] = 0.0,
     eta: float = 0.0,
     euler: sf.Euler = sf.NO_ROTATION,
     *,

@@ -39,7 +39,9 @@ def spinframe_tcl_commands() -> dict[str, TclCommand]:
 
 def fsave(script: RunningScript, data: str, file: str, *options: str) -> None:
     signal = _with_input(script, script.signals[data])
-    contents = encode_signal(signal, file, _format(options))
+    # Scripts written for SIMPSON count on SIMP text under such a name.
+    usual = "simp" if file.lower().endswith(".csv") else None
+    contents = encode_signal(signal, file, _format(options) or usual)
     if file == "-":
         if b"\0" in contents or not contents.isascii():
             raise InputError(f"{' '.join(options)} writes a binary file, so it needs a name, not -")

@@ -1,0 +1,71 @@
+"""The table for spreadsheets."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import spinframe as sf
+from spinframe.cli.main import spinframe as command
+from spinframe.model.storage import decode_signal, encode_signal
+
+RF = sf.Axis("rf", 3, "scan", ticks=(5e4, 4e4, 7e4), tick_unit="Hz")
+PROFILE = sf.Signal([[1], [2j], [3]], [RF, sf.Axis("direct", 1, width=1e4)])
+
+
+@st.composite
+def signals(draw):
+    axes = [RF] * draw(st.booleans()) + [sf.Axis("operator", 2, "index")] * draw(st.booleans())
+    for name in ["indirect"] * draw(st.booleans()) + ["direct"]:
+        domain = draw(st.sampled_from(["time", "frequency"]))
+        reference = draw(st.floats(-1e4, 1e4)) * (domain == "frequency")
+        axes.append(
+            sf.Axis(name, draw(st.integers(2, 5)), domain, draw(st.floats(1, 1e7)), reference)
+        )
+    parts = np.random.default_rng(draw(st.integers(0, 99))).normal(
+        size=[2, *(a.size for a in axes)]
+    )
+    return sf.Signal(parts[0] + 1j * parts[1], axes)
+
+
+@given(signals())
+def test_points_and_positions_come_back(signal):
+    back = decode_signal(encode_signal(signal, "a.csv"), "a.csv", "csv")
+    assert np.array_equal(back.data, signal.data)
+    for old, new in zip(signal.axes, back.axes, strict=True):
+        assert (new.name, new.unit) == (old.name, old.unit)
+        assert new.values == pytest.approx(old.values, abs=1e-9 * np.abs(old.values).max())
+
+
+def test_a_scan_converts_to_a_row_for_each_point(in_scratch_folder):
+    PROFILE.save("profile.h5")
+    command.main(["convert", "profile.h5", "profile.csv"], standalone_mode=False)
+    header, *rows = csv.reader(Path("profile.csv").read_text().splitlines())
+    assert header == ["rf (Hz)", "real", "imaginary"]
+    assert np.array(rows, float).tolist() == [[5e4, 1, 0], [4e4, 0, 2], [7e4, 3, 0]]
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        b"",
+        b"\x89HDF\0\1",
+        b"real,imaginary\n",
+        b"x,real,imaginary\n1,2,3",
+        b"x,real,imaginary\n1,2,nan\n",
+        b"x,y,real,imaginary\n1,1,0,0\n1,2,0,0\n2,1,0,0\n",
+        b"direct (s),real,imaginary\n0,0,0\n1,0,0\n3,0,0\n",
+        b"direct (ms),real,imaginary\n0,0,0\n1,0,0\n",
+    ],
+)
+def test_a_cut_or_foreign_file_is_refused(contents):
+    with pytest.raises(sf.InputError, match="cannot read 'a'"):
+        decode_signal(contents, "a", "csv")
+
+
+def test_fsave_writes_simp_under_that_name(run_script):
+    run_script("proc main {} {fsave [fcreate -np 2 -sw 1] a.csv}")
+    assert Path("a.csv").read_text().startswith("SIMP")
