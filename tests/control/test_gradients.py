@@ -179,3 +179,21 @@ def test_memory_does_not_grow_with_elements_times_members():
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_state_that_is_projected_on_a_complex_operator():
+    random = np.random.default_rng(7)
+    system, shape = random_system(random, ["13C", "15N"]), random_shape(random, 4)
+    pulse = sf.shaped_pulse(8e-6, {"13C": shape})
+    sequence = [pulse, sf.project("I1y+0.4*I1p+I1z"), pulse]
+    experiment = sf.Experiment(system, sequence, start="I1z", detect="I1y")
+    assert_gradient_is_the_slope(experiment, [shape], random)
+
+
+def test_a_state_that_is_kept_as_the_start_and_goes_on():
+    random = np.random.default_rng(8)
+    system, shape = random_system(random, ["13C", "15N"]), random_shape(random, 4)
+    pulse = sf.shaped_pulse(8e-6, {"13C": shape})
+    sequence = [pulse, sf.set_start(), sf.reset(), pulse, sf.set_start(), pulse, sf.reset(), pulse]
+    experiment = sf.Experiment(system, sequence, start="I1z", detect="I1y")
+    assert_gradient_is_the_slope(experiment, [shape], random)

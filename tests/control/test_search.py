@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import spinframe as sf
+from spinframe.control.variables import Stored
 from spinframe.processing import read_shape
 
 PROTON = sf.SpinSystem(["1H"], [sf.shift(1)])
@@ -48,6 +49,23 @@ def test_a_propagator_target_has_a_fidelity_of_one_at_best():
     wanted = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
     sequence = [sf.shaped_pulse(1e-4, {"1H": shape}), sf.target_propagator(wanted)]
     assert sf.optimise(sf.Experiment(PROTON, sequence), shape).fidelity == pytest.approx(1)
+
+
+def test_a_complex_hermitian_target_is_a_state_with_its_sign():
+    shape = sf.Shape(np.full(4, 2.5e3))
+    pulse = sf.shaped_pulse(1e-4, {"1H": shape})
+    assert sf.gradient(sf.Experiment(PROTON, pulse, detect="I1y"))[0] == pytest.approx(-0.5)
+    # Its eigenvalue of 0.75 can be reached, but not its singular value of 1.25.
+    tilted = sf.Experiment(
+        PROTON, pulse, start=np.diag([1.0, 0]), detect=np.array([[-0.25, -1j], [1j, -0.25]])
+    )
+    assert sf.optimise(tilted).fidelity == pytest.approx(1)
+
+
+def test_free_variables_start_at_the_stored_numbers():
+    shape = sf.Shape([1.0, 2.0], [30.0, -40.0])
+    variables = Stored([shape], [sf.Limits()])
+    assert variables.shapes(variables.start) == (shape,)
 
 
 def test_an_outside_optimiser_is_found_by_name(plugin):

@@ -76,3 +76,30 @@ def test_the_three_point_rule_integrates_a_diagonal_hamiltonian():
 
     silent = sf.shaped_pulse(30e-6, {"13C": sf.Shape([0, 0, 0])}, rule="three-point")
     assert point(silent) == pytest.approx(point(sf.delay(30e-6)), abs=1e-7)
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_the_receiver_phase_of_a_block_and_the_adjoint_of_a_complex_detect_operator(adjoint):
+    system = sf.SpinSystem(["1H"], [sf.shift(1, -700)])
+    sequence = sf.acquire(sf.delay(1e-4), points=9, phase=30)
+    how = {"start": "I1x", "detect": "I1y", "detect_adjoint": adjoint, "conjugate": False}
+    signal = sf.simulate(system, sequence, **how)
+    expected = np.sin(2 * np.pi * 700 * signal.direct.values) / 2 * np.exp(-1j * np.pi / 6)
+    np.testing.assert_allclose(signal.data, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [8, 9])
+def test_a_stick_lies_so_many_bins_from_the_middle(count):
+    system = sf.SpinSystem(["1H"], [sf.shift(1, 200)])
+    how = {"points": count, "spectral_width": 100 * count, "method": sf.Method(domain="frequency")}
+    signal = sf.simulate(system, sf.acquire(sf.delay(1e-2 / count)), start="I1x", **how)
+    assert np.abs(signal.data).argmax() == count // 2 + 2
+
+
+def test_a_gradient_dephases_each_slice_by_its_height():
+    pulse = sf.shaped_pulse(1e-4, {}, gradient=[3e3])
+    how = {"start": "I1x", "detect": "I1x"}
+    signal = sf.simulate(
+        sf.SpinSystem(["1H"]), [pulse, sf.acquire()], sf.crystal(z_slices=400), **how
+    )
+    assert signal.data[0] == pytest.approx(np.sinc(2 * 3e3 * 1e-4) / 2, abs=3e-3)

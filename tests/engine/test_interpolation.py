@@ -70,3 +70,15 @@ def test_what_cannot_be_interpolated_is_averaged_plainly_with_a_warning():
     with pytest.warns(sf.SpinframeWarning, match="no interpolation"):
         signal = sf.simulate(experiment, method=sf.Method(interpolate=True))
     np.testing.assert_array_equal(signal.data, sf.simulate(experiment).data)
+
+
+@pytest.mark.parametrize("phase", [0, 90])
+def test_sharp_sidebands_keep_their_sides_at_any_phase(phase):
+    def sidebands(interpolate):
+        sequence = sf.acquire(sf.delay(25e-6), points=64)
+        start = f"{np.cos(np.radians(phase))}*I1x+{np.sin(np.radians(phase))}*I1y"
+        sample = sf.Powder("zcw986", spin_rate=2500, gamma_angles=16)
+        method = sf.Method(interpolate=interpolate)
+        return sf.simulate(CSA, sequence, sample, start=start, method=method).data
+
+    np.testing.assert_allclose(sidebands(True), sidebands(False), atol=5e-3)

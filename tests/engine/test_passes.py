@@ -6,6 +6,7 @@ from random_experiments import random_system
 from reference import plain_signal
 
 import spinframe as sf
+from spinframe.engine.periodic.sidebands import Sidebands
 from spinframe.engine.reuse import Prepared
 from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
 from spinframe.engine.simulate import compute
@@ -140,3 +141,38 @@ def test_a_sequence_that_joins_uncoupled_groups_is_simulated_whole():
     plain = compute(experiment, Shortcut(0)).signal.data
     assert abs(plain[0]) < 0.9 * abs(sf.simulate(experiment, sequence=sf.acquire()).data[0])
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-10)
+
+
+def test_vectors_carry_complex_operators_that_have_a_trace():
+    system, sequence, sample, _ = CASES[Shortcut.STATE_VECTORS]
+    random = np.random.default_rng(2)
+    start = (0.3 - 0.2j) * np.eye(128)
+    start[3:6, 3:6] += random.normal(size=(3, 6)).view(complex)
+    dense = random.normal(size=(128, 256)).view(complex)
+    detect = [dense, np.diag(dense[0]) + np.diag(dense[1, 1:], 1)]
+    experiment = sf.Experiment(
+        system, [sequence] * 3, sample, start=start, detect=detect, conjugate=False
+    )
+    [(_, _, job)] = Prepared(experiment, ALL_SHORTCUTS).jobs()
+    assert job._parts[0].plan.workspace.vectors is not None
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
+    np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("length", [33.21e-6, 67.1e-6])
+def test_long_pulses_are_interpolated_in_pieces(length):
+    sequence = [sf.max_step(0.2e-6), [sf.pulse(length, RF), sf.delay(3e-6)] * 10, sf.acquire()]
+    experiment = sf.Experiment(TRIPLE, sequence, MAS, start="Inx+Inz", detect="I1p")
+    [(_, _, job)] = Prepared(experiment, ALL_SHORTCUTS).jobs()
+    assert any(getattr(action, "_repeats", 0) > 1 for action, _ in job._parts[0].plan.tape)
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
+    np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)
+
+
+def test_hundreds_of_sidebands_at_a_dwell_that_does_not_divide_the_period():
+    system = sf.SpinSystem(["13C"], [sf.shift(1, 1e3, 3e5, 0.4, (10, 20, 30))])
+    sample = sf.Powder("zcw20", spin_rate=1234.567, gamma_angles=2)
+    experiment = sf.Experiment(system, decay(sf.delay(7.7e-6), 3000), sample, start="I1x")
+    assert Sidebands in work(experiment, ALL_SHORTCUTS)[1]
+    plain = compute(experiment, Shortcut(0), kernels="array").signal.data
+    np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)

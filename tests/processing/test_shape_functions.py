@@ -14,7 +14,7 @@ def test_a_random_shape_is_seeded_smooth_and_within_its_limits():
     assert shape == processing.random_shape(50, 400, 8, seed=2)
     assert shape != processing.random_shape(50, 400, 8)
     assert 0 <= shape.amplitude.min() < shape.amplitude.max() <= 50
-    assert np.abs(shape.phase).max() <= 180
+    assert -180 <= shape.phase.min() < 0 < shape.phase.max() <= 180
     assert np.abs(np.diff(shape.amplitude)).max() < 5
     assert len(processing.random_shape(50, 3, 1, seed=2)) == 3
 

@@ -99,3 +99,10 @@ def test_results_share_no_points_with_their_arguments():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("size", [4, 5])
+def test_the_middle_row_of_a_diagonal_plane_is_the_spectrum(size):
+    spectrum = Signal(np.arange(size), [Axis("direct", size, "frequency", 1e3)])
+    for direction in ("diagonal", "antidiagonal"):
+        assert np.array_equal(processing.spread(spectrum, direction).data[size // 2], spectrum.data)
