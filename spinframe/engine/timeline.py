@@ -175,8 +175,8 @@ class Timeline:
         selection = None
         if fields or isinstance(event, events.Pulse):
             selection, self._selection = self._selection, None
-        if fields and event.microseconds >= 1e6 and self._setup.propagator.is_unitary(True):
-            warn("a pulse lasts a second or more; times are in s in Python, and in us in files")
+        if fields and event.microseconds >= 1e6:
+            self._warn_of_seconds()
         if isinstance(event, events.Pulse) and event.is_ideal:
             self._add(Rotation(event, selection))
         elif event.microseconds:
@@ -185,6 +185,13 @@ class Timeline:
             if not (self._is_in_body or self._setup.experiment.method.gcompute):
                 self._steps.add((span,))
             self._add(span)
+
+    def _warn_of_seconds(self) -> None:
+        # Input files, whose sequences are functions, count in µs; relaxation does take seconds.
+        if not callable(self._setup.experiment.sequence) and self._setup.propagator.is_unitary(
+            True
+        ):
+            warn("a pulse lasts a second or more; times are in s in Python, so 5 us is 5e-6")
 
     def _check_channels(self, names: Iterable[str]) -> None:
         for name in names:

@@ -320,7 +320,7 @@ def test_data_files_run_no_code(attack, run_script):
             Path("data").write_text(contents.replace("X", cell))
             main = f"catch {{{use}}}\nputs [info exists ::ran]"
             body = "foreach name [array names ::par] {set ::par($name)}\nacq"
-            assert run_script(script(body=body, main=main))[-1] == "0"
+            assert run_script(script(body=body, main=main, np=1))[-1] == "0"
 
 
 @pytest.mark.parametrize(
