@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -70,12 +70,12 @@ class Interpreter:
 
     def call(self, *words: Any) -> str:
         """Call one command at the global level."""
-        return self._guarded(self._tcl.call, *[w if type(w) is str else _to_tcl(w) for w in words])
+        return self._guarded("call", *[w if type(w) is str else _to_tcl(w) for w in words])
 
     def evaluate(self, code: str) -> str:
         """Run code in the scope of the running command's caller."""
         self._tcl.globalsetvar("::spinframe::code", code)
-        return self._guarded(self._tcl.eval, "uplevel 1 $::spinframe::code")
+        return self._guarded("eval", "uplevel 1 $::spinframe::code")
 
     def evaluate_file(self, source: Source, *, is_sourced: bool = False) -> str:
         """Run a file at the global level, or a sourced one in the scope of the caller."""
@@ -150,12 +150,13 @@ class Interpreter:
         """Write a line through Tcl, so that it stays in order with the script's own output."""
         self.call("puts", "stdout", text)
 
-    def _guarded(self, function: Callable[..., str], *arguments: Any) -> str:
+    def _guarded(self, method: str, *arguments: Any) -> str:
         if self._fatal is not None:
             raise self._fatal
         self._depth += 1
         try:
-            result, failure = function(*arguments), None
+            # In a local variable, Tcl would live on in tracebacks, which any thread may free.
+            result, failure = getattr(self._tcl, method)(*arguments), None
         except self._tcl_error as error:
             result, failure = "", str(error)
         finally:

@@ -1,6 +1,8 @@
 """`load` gives the experiment of the first fsimpson, and touches nothing."""
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -77,3 +79,19 @@ def test_load_starts_no_program_and_needs_a_simulation():
     ):
         sf.load("test.in")
     assert not Path("made").exists()
+
+
+def test_an_error_that_another_thread_collects_holds_no_interpreter():
+    """Tcl aborts the process if any thread but its own frees an interpreter."""
+    Path("wrong.in").write_text("proc main {} {absent}")
+    program = """if True:
+        import gc, threading, spinframe as sf
+        gc.disable()
+        for use in (sf.load, sf.run_file, lambda path: sf.scan(path, {"sw": [1, 2]})):
+            try:
+                use("wrong.in")
+            except sf.InputError as error:
+                error.cycle = error
+        threading.Thread(target=gc.collect).start()
+    """
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
