@@ -175,7 +175,8 @@ class Experiment(Record):
         for name in self.options.keys() - allowed:
             raise unknown("option", name, allowed)
         for name, value in self.options.items():
-            if isinstance(value, float):
+            # Words are their plugin's to judge: a relaxation time may be infinite.
+            if isinstance(value, float) and keywords[name].kind != "words":
                 finite(value, name)
             if keywords[name].choices and value not in keywords[name].choices:
                 choices = ", ".join(map(str, keywords[name].choices))
