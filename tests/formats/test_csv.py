@@ -66,6 +66,13 @@ def test_a_cut_or_foreign_file_is_refused(contents):
         decode_signal(contents, "a", "csv")
 
 
+def test_a_table_that_a_spreadsheet_saved_again():
+    text = encode_signal(PROFILE, "a.csv").decode().replace(",", ";").replace(".", ",")
+    back = decode_signal(text.replace("\n", "\r\n").encode("utf-16"), "a.csv", "csv")
+    assert np.array_equal(back.data, PROFILE.data)
+    assert back.axes[0] == RF
+
+
 def test_fsave_writes_simp_under_that_name(run_script):
     run_script("proc main {} {fsave [fcreate -np 2 -sw 1] a.csv}")
     assert Path("a.csv").read_text().startswith("SIMP")

@@ -1,6 +1,5 @@
 """A table for spreadsheets and data frames: a column for each axis, and a row for each point."""
 
-import csv
 import io
 import math
 import re
@@ -8,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from spinframe import Array, Axis, Format, InputError, Signal, decode_text, hookimpl
+from spinframe import Array, Axis, Format, InputError, Signal, Table, decode_text, hookimpl
 
 _PARTS = ["real", "imaginary"]
-_NAME_AND_UNIT = re.compile(r"(.*?)(?: \((.*)\))?", re.DOTALL)
+_NAME_AND_UNIT = r"(?s)(.*?)(?: \((.*)\))?"
 _DOMAINS: dict[str, Literal["time", "frequency"]] = {"s": "time", "Hz": "frequency"}
 
 
@@ -21,6 +20,8 @@ def spinframe_formats() -> dict[str, Format]:
 
 
 def _encode(signal: Signal, name: str) -> bytes:
+    import csv
+
     axes = [axis for axis in signal.resolved_axes if axis.size > 1 or axis.domain == "scan"]
     names = [f"{axis.name} ({axis.unit})" if axis.unit else axis.name for axis in axes]
     positions = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
@@ -33,18 +34,18 @@ def _encode(signal: Signal, name: str) -> bytes:
 
 
 def _decode(contents: bytes, name: str) -> Signal:
-    text = decode_text(contents)
     try:
-        header, *rows = csv.reader(text.splitlines())
-        numbers = np.array(rows, float, ndmin=2)
-        if header[-2:] != _PARTS or numbers.shape[1] != len(header):
-            raise ValueError
-    except (ValueError, csv.Error):
+        table = Table(contents, name, columns=len(_PARTS))
+        header, numbers = list(table.header), table.array()
+    except InputError as error:
+        reason = f"cannot read '{name}' as csv: {error.message}"
+        raise InputError(reason, location=error.location) from None
+    if header[-2:] != _PARTS or numbers.shape[1] != len(header):
         raise InputError(
             "it must have a header that ends in real,imaginary, and then rows of as many numbers"
-        ) from None
-    if not text.endswith("\n") or not np.isfinite(numbers).all():
-        raise InputError("it is cut short, or holds a number that is not finite")
+        )
+    if not decode_text(contents).endswith("\n"):
+        raise InputError("it is cut short")
     *positions, real, imaginary = numbers.T
     ticks = [np.array(list(dict.fromkeys(column))) for column in positions]
     is_grid = math.prod(map(len, ticks)) == len(real)
@@ -59,7 +60,7 @@ def _decode(contents: bytes, name: str) -> Signal:
 
 
 def _axis(heading: str, values: Array) -> Axis:
-    match = _NAME_AND_UNIT.fullmatch(heading)
+    match = re.fullmatch(_NAME_AND_UNIT, heading)
     assert match is not None
     name, unit, size = match[1], match[2] or "", len(values)
     if name not in ("operator", "indirect", "direct"):
