@@ -67,19 +67,25 @@ def read_distribution(path: PathLike) -> Distribution:
             + (f"; here the last name is '{names[-1]}'" if names and rows else ""),
             location=table.header_place if names or not rows else rows[0][0],
         )
+    columns = named_columns(table)
+    del columns["weight"]
+    return Distribution(columns, [numbers_in(words[-1:], place)[0] for place, words in rows])
+
+
+def named_columns(table: Table) -> dict[str, list[float | Ppm]]:
+    """Return the columns under a line of names. A value such as 5p is in ppm."""
+    names = " ".join(table.header).split()
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"the column '{name}' is named twice", location=table.header_place)
-    columns: dict[str, list[float | Ppm]] = {name: [] for name in names[:-1]}
-    weights = []
-    for place, words in rows:
+    columns: dict[str, list[float | Ppm]] = {name: [] for name in names}
+    for place, words in table.rows():
         if len(words) != len(names):
             raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
-        for column, word in zip(columns.values(), words, strict=False):
-            [value] = numbers_in([word.removesuffix("p")], place)
-            column.append(Ppm(value) if word.endswith("p") else value)
-        weights += numbers_in(words[-1:], place)
-    return Distribution(columns, weights)
+        numbers = numbers_in([word.removesuffix("p") for word in words], place)
+        for column, word, number in zip(columns.values(), words, numbers, strict=True):
+            column.append(Ppm(number) if word.endswith("p") else number)
+    return columns
 
 
 def read_z_profile(path: PathLike) -> Array:

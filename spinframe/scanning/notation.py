@@ -4,8 +4,9 @@ import math
 from fractions import Fraction
 
 from spinframe.errors import InputError, finite, whole
-from spinframe.files import PathLike, numbers_in, read_table
+from spinframe.files import PathLike, read_table
 from spinframe.model.interactions import Ppm
+from spinframe.model.tables import named_columns
 
 _MOST_VALUES = 10**7
 Values = list[float | Ppm]
@@ -54,23 +55,16 @@ def _evenly_spaced(start: float, stop: float, count: int) -> list[float]:
 def read_columns(path: PathLike) -> dict[str, Values]:
     """Return the columns of a file with a line of names, and then rows of values."""
     table = read_table(path)
-    names, rows = " ".join(table.header).split(), table.rows()
-    if not names or not rows:
+    rows = table.rows()
+    if not any(table.header) or not rows:
         raise InputError(
             "a table has a line of names, and then a row of values for each point",
             location=table.header_place,
         )
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"the column '{name}' is named twice", location=table.header_place)
-    columns: dict[str, Values] = {name: [] for name in names}
-    for place, words in rows:
-        if len(words) != len(names):
-            raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
-        numbers = numbers_in([word.removesuffix("p") for word in words], place)
-        for (name, column), word, number in zip(columns.items(), words, numbers, strict=True):
-            if column and word.endswith("p") != isinstance(column[0], Ppm):
+    columns = named_columns(table)
+    for name, column in columns.items():
+        for (place, _), value in zip(rows, column, strict=True):
+            if isinstance(value, Ppm) != isinstance(column[0], Ppm):
                 message = f"the values of {name} must be all in ppm, or none"
                 raise InputError(message, location=place)
-            column.append(Ppm(number) if word.endswith("p") else number)
     return columns
