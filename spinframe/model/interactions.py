@@ -231,22 +231,25 @@ class Declaration:
         kind = typing.get_args(hint)[0] if notes else hint
         note = next((note for note in notes if isinstance(note, Value)), Value())
         self._parameters[name] = kind, note.name or name
-        names = Euler._fields if kind is Euler else (note.name or name,) * (kind in (float, int))
-        for twice in sorted(self.fields.keys() & set(names)):
-            raise InputError(
-                f"the interaction '{self.keyword}' has two values named '{twice}'; an Euler "
-                "parameter takes the names alpha, beta and gamma"
-            )
         if kind in (float, int):
             unit = note.unit or ("Hz" if (note.name or name) in ("iso", "aniso") else "")
-            self.fields[note.name or name] = Field(kind is int, note.ppm, unit)
+            self._add_field(note.name or name, Field(kind is int, note.ppm, unit))
         elif kind is Euler:
-            self.fields |= dict.fromkeys(Euler._fields, Field(unit="deg"))
+            for angle in Euler._fields:
+                self._add_field(angle, Field(unit="deg"))
         elif kind not in (Spin, Context):
             raise InputError(
                 f"the parameter '{name}' of the interaction '{self.keyword}' must be annotated "
                 "as Spin, float, int, Euler or Context"
             )
+
+    def _add_field(self, name: str, field: Field) -> None:
+        if name in self.fields:
+            raise InputError(
+                f"the interaction '{self.keyword}' has two values named '{name}'; an Euler "
+                "parameter takes the names alpha, beta and gamma"
+            )
+        self.fields[name] = field
 
     def _constructor_parameter(self, parameter: inspect.Parameter) -> inspect.Parameter:
         kind = self._parameters[parameter.name][0]
