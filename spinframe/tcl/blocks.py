@@ -16,7 +16,7 @@ _TOKEN = re.compile(
     rf"(?P<value>{_NUMBER}|{_VARIABLE})(?P<ppm>p\b)?|[A-Za-z_]\w*\s*\(|(?P<name>[A-Za-z_]\w*)|.",
     re.DOTALL,
 )
-_UNIT = re.compile("(?i:[kmg]?hz|ppm)|[mun]s|[kM]")
+_UNIT = "(?i:[kmg]?hz|ppm)|[mun]s|[kM]"
 _WORD_OPERATORS = ("eq", "ne", "in", "ni")
 
 
@@ -78,7 +78,7 @@ def substituted(
         elif token["name"]:
             value = value_of(text)
             if value is None and not (text in _WORD_OPERATORS and "".join(parts).strip()):
-                is_unit = _UNIT.fullmatch(text) and "".join(parts).rstrip()[-1:].isdigit()
+                is_unit = re.fullmatch(_UNIT, text) and "".join(parts).rstrip()[-1:].isdigit()
                 raise _unit_error(text) if is_unit else unknown_name(text)
             text = text if value is None else value
         parts.append(text)
