@@ -24,11 +24,11 @@ from spinframe.errors import InputError
 from spinframe.model import limits
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
+from spinframe.model.sample import Powder
 
 # What Python and the libraries take.
 _BYTES_AT_THE_START = 10**8
 _SECONDS_TO_PLAN_A_POINT = 8e-6
-_NO_GAMMA_AVERAGE = "one gamma angle: a powder average only if the rotor phase has no effect"
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,9 +70,6 @@ class Outline:
         axes = zip(self._shape, AXIS_NAMES, strict=True)
         parts = " x ".join(f"{size} {name}" for size, name in axes if size > 1)
         ensemble = f"{self.members} members: {parts}" if parts else "one crystallite"
-        angles = sample.orientations.angles
-        lacks_gamma = sample.is_spinning and sample.gamma_angles == 1 < len(angles)
-        lacks_gamma = lacks_gamma and not angles[:, 2].any()
         rows = f"{experiment.rows} rows of " if experiment.rows else ""
         points = f"{rows}{self._points} point{'s' * (self._points > 1)}"
         if experiment.signal_count > 1:
@@ -83,7 +80,7 @@ class Outline:
         more = limits.in_bytes(self._bytes_per_worker)
         sections = {
             "spins": spins,
-            "sample": [motion, ensemble, *[_NO_GAMMA_AVERAGE] * lacks_gamma],
+            "sample": [motion, ensemble, *_remarks_on(sample)],
             "signal": [f"{points}, in the {experiment.method.domain} domain"],
             "blocks": [", ".join(blocks) or "none; the signal is zero"],
             "steps": [steps],
@@ -190,3 +187,11 @@ def _seconds(job: Job, plays: int) -> float:
 
 def _shown(value: float | Ppm) -> str:
     return f"{value.value:g} ppm" if isinstance(value, Ppm) else f"{value:g}"
+
+
+def _remarks_on(sample: Powder) -> list[str]:
+    angles = sample.orientations.angles
+    is_powder_without_gamma = len(angles) > 1 and not angles[:, 2].any()
+    if sample.is_spinning and sample.gamma_angles == 1 and is_powder_without_gamma:
+        return ["one gamma angle: a powder average only if the rotor phase has no effect"]
+    return []
