@@ -12,6 +12,7 @@ from typing import NamedTuple
 from spinframe.errors import InputError
 
 GROUP = "spinframe"
+_PLUGIN_FOLDERS: set[str] = set()
 
 
 class Installed(NamedTuple):
@@ -67,6 +68,7 @@ def module_from(path: str) -> ModuleType:
     # It may import the modules beside it, which come last so that they hide none.
     if (folder := os.path.dirname(os.path.abspath(path))) not in sys.path:
         sys.path.append(folder)
+    _PLUGIN_FOLDERS.add(folder)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
@@ -75,6 +77,17 @@ def module_from(path: str) -> ModuleType:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise InputError(f"{kind}{error}", location=f"{path}:{line}") from None
     return module
+
+
+def modules_beside_plugins() -> dict[str, ModuleType]:
+    """Return the modules and packages that were imported from the folders of plugin files."""
+    found = {}
+    for name, module in sys.modules.copy().items():
+        if (spec := getattr(module, "__spec__", None)) and name != "spinframe" and "." not in name:
+            places = spec.submodule_search_locations or [spec.origin or ""]
+            if _PLUGIN_FOLDERS.intersection(map(os.path.dirname, places)):
+                found[name] = module
+    return found
 
 
 def place_in_module(error: BaseException) -> str:

@@ -155,6 +155,21 @@ def test_a_scan_knows_the_version_and_the_code_of_its_plugins(file):
     assert "the code of a plugin" in spinframe(*words).stderr
 
 
+@pytest.mark.parametrize("source", [IN_HOUSE, DECORATED.replace("faulty", "NAME")])
+@pytest.mark.parametrize("helper", ["lab/helper.py", "lab/helper/__init__.py"])
+def test_a_scan_knows_the_modules_beside_a_plugin(source, helper):
+    Path(helper).parent.mkdir(parents=True)
+    Path(helper).write_text("FACTOR = 1")
+    source = source.replace("NAME", "push").replace("z, hertz", "z, helper.FACTOR * hertz")
+    Path("lab/mine.py").write_text("import helper" + source)
+    Path("input.in").write_text(SCRIPT.replace("LINE", "push 1 0"))
+    words = "scan input.in --vary push_1_hertz=0,1e3 -o out.h5 --kernels array --plugin lab/mine.py"
+    assert spinframe(*words.split()).returncode == 0
+    assert "done before" in spinframe(*words.split()).stderr
+    Path(helper).write_text("FACTOR = 2.0")
+    assert "the code of a plugin" in spinframe(*words.split()).stderr
+
+
 def test_a_declaration_that_could_not_work_is_refused():
     def tilted(spin: sf.Spin, beta: float, euler: sf.Euler): ...
 

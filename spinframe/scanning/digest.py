@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.discovery import modules_beside_plugins
 from spinframe.registry import registry
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
@@ -23,7 +24,8 @@ def digest_of(thing: object) -> str:
 def code_of_plugins() -> dict[str, object]:
     """Return what fixes each plugin that is not built in, since edits seldom raise a version."""
     added = (each for each in registry.plugins() if each.provides and not each.is_built_in)
-    return {each.name: _sources(each.hooks) or each.provides for each in added}
+    helpers = {f"module {name}": _sources(each) for name, each in modules_beside_plugins().items()}
+    return helpers | {each.name: _sources(each.hooks) or each.provides for each in added}
 
 
 def _sources(plugin: object) -> list[bytes]:
