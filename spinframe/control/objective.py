@@ -47,17 +47,20 @@ class Objective:
             target = events.Target("state" if is_hermitian else "overlap")
             experiment = experiment.replace(sequence=_followed_by(experiment.sequence, target))
         self.experiment = experiment
-        self.best = _best_possible(experiment, target.kind)
+        self._is_gamma_free = bool(experiment.options.get("oc_gamma_free"))
+        self.best = _best_possible(experiment, target.kind, self._is_gamma_free)
         self._resources = resources
 
     def value(self, shapes: Sequence[Shape]) -> float:
         """Return Φ with these shapes."""
-        controls = Controls(self.shapes, tuple(shapes))
+        controls = Controls(self.shapes, tuple(shapes), is_gamma_free=self._is_gamma_free)
         return float(compute(self.experiment, controls=controls, **self._resources).targets.sum())
 
     def value_and_gradient(self, shapes: Sequence[Shape]) -> tuple[float, Array]:
         """Return Φ, and dΦ/dx + i dΦ/dy per Hz for the elements of all shapes."""
-        controls = Controls(self.shapes, tuple(shapes), is_differentiated=True)
+        controls = Controls(
+            self.shapes, tuple(shapes), is_differentiated=True, is_gamma_free=self._is_gamma_free
+        )
         outcome = compute(self.experiment, controls=controls, **self._resources)
         return float(outcome.targets.sum()), outcome.gradient.sum(axis=0)
 
@@ -93,18 +96,25 @@ def _followed_by(played: Any, target: events.Event) -> Any:
     return lambda run: [played(run) or (), target]
 
 
-def _best_possible(experiment: Experiment, kind: str) -> float:
+def _best_possible(experiment: Experiment, kind: str, is_squared: bool) -> float:
     system, sample = experiment.system, experiment.sample
     weight = sample.orientations.weights.sum()
     weight *= sample.distribution.weights.sum() if sample.distribution else 1
     weight *= np.prod([np.sum(distortion.weights) for distortion in experiment.distortions])
     if kind == "propagator":
-        return float(weight * experiment.signal_count * system.dimension**2)
+        return float(
+            weight * experiment.signal_count * system.dimension ** (4 if is_squared else 2)
+        )
     starts, detects = (
         np.array([system.matrix(each) for each in operators])
         for operators in (experiment.start, experiment.detect)
     )
     is_hermitian = all(np.allclose(each, each.conj().mT) for each in (starts, detects))
     spectrum = np.linalg.eigvalsh if kind == "state" and is_hermitian else np.linalg.svdvals
-    bounds = (spectrum(starts) * spectrum(detects)).sum(axis=1)
-    return float(weight * np.sum(bounds if kind == "state" else bounds**2))
+    first, second = spectrum(starts), spectrum(detects)
+    bounds = (first * second).sum(axis=1) ** (1 if kind == "state" else 2)
+    if is_squared:
+        # The most negative target may have the larger square.
+        least = (first * second[:, ::-1]).sum(axis=1)
+        bounds = np.maximum(bounds, -least) ** 2
+    return float(weight * bounds.sum())

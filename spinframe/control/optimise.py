@@ -5,14 +5,16 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinframe.control.objective import Objective
 from spinframe.control.search import Search, Shapes
-from spinframe.control.variables import Cartesian, Limits, Phases
-from spinframe.errors import InputError, whole
+from spinframe.control.variables import Cartesian, Coefficients, Limits, Phases
+from spinframe.errors import InputError, finite, whole
 from spinframe.files import PathLike
 from spinframe.model.arrays import Array
 from spinframe.model.distortion import Distortion
@@ -22,13 +24,15 @@ from spinframe.model.shape import Shape
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Penalty = Callable[[Shapes], tuple[float, Sequence[ArrayLike]]]
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     """What `optimise` found. `experiment` plays the new shapes and ends with the target.
 
     `fidelity` is the target over the most that any unitary evolution could give, and `history`
-    has it at the start and after each iteration.
+    has it, less any penalty, at the start and after each iteration.
     """
 
     shapes: tuple[Shape, ...]
@@ -68,6 +72,8 @@ def optimise(
     distortions: Iterable[Distortion] = (),
     optimiser: str = "L-BFGS",
     phase_only: bool = False,
+    basis: ArrayLike | Sequence[ArrayLike] | None = None,
+    penalty: Penalty | None = None,
     iterations: int = 1000,
     goal: float = 1.0,
     tolerance: float = 1e-9,
@@ -84,6 +90,10 @@ def optimise(
     or "SIMPLEX". The search ends after `iterations`, at the fidelity `goal`, or when it stalls; CG
     stalls at a gain below `tolerance`.
 
+    `basis` keeps the shapes sums of a few real functions: it is a matrix [function, element] for
+    all shapes, or one each. `penalty` gets the shapes, and returns what to subtract from the
+    fidelity, with its derivatives in the form of `gradient`. `goal` then counts the difference.
+
     `report` is called with the iteration and the fidelity; by default a terminal shows them.
     Ctrl-C writes the best shapes so far to files. `resources` are those of `simulate`.
     """
@@ -92,13 +102,9 @@ def optimise(
     objective = Objective(distorted, shapes, **resources)
     if not objective.best > 0:
         raise InputError("no evolution can turn the start operator into the detect operator")
-    bounds = (
-        limits if isinstance(limits, Sequence) else [limits or Limits()] * len(objective.shapes)
-    )
-    if len(bounds) != len(objective.shapes) or not all(isinstance(b, Limits) for b in bounds):
-        raise InputError(
-            f"limits must be one Limits, or one for each of {len(objective.shapes)} shapes"
-        )
+    variables = _variables(objective.shapes, limits, phase_only, basis)
+    if penalty is not None and not callable(penalty):
+        raise InputError(f"penalty must be a function of the shapes, not {penalty!r:.60}")
     show = report or (_show if sys.stderr.isatty() else None)
 
     def on_iteration(number: int, _: Shapes, fidelity: float) -> str:
@@ -109,9 +115,10 @@ def optimise(
         return f"the limit is {most} iterations" if number >= most else ""
 
     search = Search(
-        variables=(Phases if phase_only else Cartesian)(objective.shapes, bounds),
+        variables=variables,
         target=lambda trial: objective.value(trial) / objective.best,
         gradient=lambda trial: objective.value_and_gradient(trial)[1] / objective.best,
+        penalty=None if penalty is None else partial(_checked, penalty),
         on_iteration=on_iteration,
         rescue_name="spinframe",
         is_calibrated=True,
@@ -124,12 +131,47 @@ def optimise(
     best = search.best_shapes
     return Optimum(
         best,
-        search.best_value,
+        search.best_value + (search.penalty(best)[0] if search.penalty else 0),
         np.array(search.history),
         search.stop_reason,
         objective.experiment_with(best),
         objective.shapes,
     )
+
+
+def _variables(
+    shapes: Shapes, limits: Limits | Sequence[Limits] | None, phase_only: bool, basis: Any
+) -> Cartesian:
+    if basis is not None:
+        if limits is not None or phase_only:
+            raise InputError("a basis excludes limits and phase_only; a penalty can limit the rf")
+        try:
+            bases = basis if np.ndim(basis[0]) == 2 else [basis] * len(shapes)
+        except (TypeError, ValueError, LookupError):
+            bases = []
+        if len(bases) != len(shapes):
+            raise InputError(f"basis must be one matrix, or one for each of {len(shapes)} shapes")
+        return Coefficients(shapes, bases)
+    bounds = limits if isinstance(limits, Sequence) else [limits or Limits()] * len(shapes)
+    if len(bounds) != len(shapes) or not all(isinstance(each, Limits) for each in bounds):
+        raise InputError(f"limits must be one Limits, or one for each of {len(shapes)} shapes")
+    return (Phases if phase_only else Cartesian)(shapes, bounds)
+
+
+def _checked(penalty: Penalty, shapes: Shapes) -> tuple[float, Array]:
+    result = penalty(shapes)
+    try:
+        value, slopes = result
+        parts = [np.asarray(each, complex) for each in slopes]
+    except (TypeError, ValueError):
+        parts = []
+    is_whole = [part.shape for part in parts] == [(len(shape),) for shape in shapes]
+    if not (is_whole and all(np.isfinite(part).all() for part in parts)):
+        raise InputError(
+            "the penalty must return a value and a list of finite derivatives, with one "
+            f"array for each shape, not {result!r:.60}"
+        )
+    return finite(value, "the penalty"), np.concatenate(parts)
 
 
 def _show(iteration: int, fidelity: float) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, frozen
 from spinframe.model.shape import Shape, boundaries
 
 
@@ -88,6 +89,43 @@ class Phases(Cartesian):
 
     def gradient(self, x: Array, by_element: Array) -> Array:
         return (self._amplitudes * np.exp(-1j * x) * by_element).imag
+
+
+class Coefficients(Cartesian):
+    """The variables weight real functions, of which each shape is a sum.
+
+    Orthonormal functions with the same sums keep the search as well scaled as one by elements.
+    """
+
+    def __init__(self, shapes: Sequence[Shape], bases: Sequence[ArrayLike]) -> None:
+        from scipy.linalg import orth
+
+        self._bases = []
+        for shape, basis in zip(shapes, bases, strict=True):
+            functions = frozen(basis, "a basis", ndim=2)
+            if functions.shape[1] != len(shape) or not functions.any():
+                raise InputError(
+                    f"a basis has a row of {len(shape)} values, one for each element of its shape, "
+                    f"for each function, and is not all zero; this one is {functions.shape}"
+                )
+            self._bases.append(orth(functions.T))
+        self._elements = boundaries(shapes)
+        self._ends = np.cumsum([basis.shape[1] for basis in self._bases])[:-1].tolist()
+        self.start = self._weights(np.concatenate([shape.values for shape in shapes]))
+        self.scale = max(math.sqrt(2 * np.mean(self.start**2)), 1.0)
+
+    def project(self, x: Array) -> Array:
+        return x
+
+    def shapes(self, x: Array) -> tuple[Shape, ...]:
+        return tuple(map(Shape.from_values, map(np.matmul, self._bases, self._parts(x))))
+
+    def gradient(self, x: Array, by_element: Array) -> Array:
+        return self._weights(by_element)
+
+    def _weights(self, values: Array) -> Array:
+        parts = np.split(np.asarray(values, complex), self._elements)
+        return np.concatenate(list(map(np.matmul, parts, self._bases))).view(float)
 
 
 class Stored(Cartesian):
