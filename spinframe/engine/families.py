@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from spinframe.engine.machine import Machine
 
 # Interpolating for fewer phases at once would be bound by memory, not by arithmetic.
-PHASES_AT_ONCE = 12
+PHASES_AT_ONCE = 32
 
 
 class Family(ABC):
