@@ -67,19 +67,20 @@ def read_distribution(path: PathLike) -> Distribution:
             + (f"; here the last name is '{names[-1]}'" if names and rows else ""),
             location=table.header_place if names or not rows else rows[0][0],
         )
-    columns = named_columns(table)
+    columns = named_columns(names, rows, table.header_place)
     del columns["weight"]
     return Distribution(columns, [numbers_in(words[-1:], place)[0] for place, words in rows])
 
 
-def named_columns(table: Table) -> dict[str, list[float | Ppm]]:
-    """Return the columns under a line of names. A value such as 5p is in ppm."""
-    names = " ".join(table.header).split()
+def named_columns(
+    names: list[str], rows: list[tuple[str, list[str]]], header_place: str
+) -> dict[str, list[float | Ppm]]:
+    """Return the columns of a table's rows by their names. A value such as 5p is in ppm."""
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"the column '{name}' is named twice", location=table.header_place)
+            raise InputError(f"the column '{name}' is named twice", location=header_place)
     columns: dict[str, list[float | Ppm]] = {name: [] for name in names}
-    for place, words in table.rows():
+    for place, words in rows:
         if len(words) != len(names):
             raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
         numbers = numbers_in([word.removesuffix("p") for word in words], place)
