@@ -91,7 +91,18 @@ class Phases(Cartesian):
         return (self._amplitudes * np.exp(-1j * x) * by_element).imag
 
 
-class Coefficients(Cartesian):
+class _Unbounded(Cartesian):
+    """Pairs of variables that no limit applies to. `ends` split the pairs among the shapes."""
+
+    def __init__(self, start: Array, ends: Array) -> None:
+        self.start, self._ends = start, ends
+        self.scale = max(math.sqrt(2 * np.mean(start**2)), 1.0)
+
+    def project(self, x: Array) -> Array:
+        return x
+
+
+class Coefficients(_Unbounded):
     """The variables weight real functions, of which each shape is a sum.
 
     Orthonormal functions with the same sums keep the search as well scaled as one by elements.
@@ -110,12 +121,8 @@ class Coefficients(Cartesian):
                 )
             self._bases.append(orth(functions.T))
         self._elements = boundaries(shapes)
-        self._ends = np.cumsum([basis.shape[1] for basis in self._bases])[:-1].tolist()
-        self.start = self._weights(np.concatenate([shape.values for shape in shapes]))
-        self.scale = max(math.sqrt(2 * np.mean(self.start**2)), 1.0)
-
-    def project(self, x: Array) -> Array:
-        return x
+        start = self._weights(np.concatenate([shape.values for shape in shapes]))
+        super().__init__(start, np.cumsum([basis.shape[1] for basis in self._bases])[:-1])
 
     def shapes(self, x: Array) -> tuple[Shape, ...]:
         return tuple(map(Shape.from_values, map(np.matmul, self._bases, self._parts(x))))
@@ -128,16 +135,12 @@ class Coefficients(Cartesian):
         return np.concatenate(list(map(np.matmul, parts, self._bases))).view(float)
 
 
-class Stored(Cartesian):
+class Stored(_Unbounded):
     """The variables are the two numbers stored in each element, whatever they mean."""
 
     def __init__(self, shapes: Sequence[Shape], limits: Sequence[Limits]) -> None:
-        self._ends = boundaries(shapes)
-        self.start = np.concatenate([s.amplitude + 1j * s.phase for s in shapes]).view(float)
-        self.scale = max(math.sqrt(2 * np.mean(self.start**2)), 1.0)
-
-    def project(self, x: Array) -> Array:
-        return x
+        start = np.concatenate([s.amplitude + 1j * s.phase for s in shapes]).view(float)
+        super().__init__(start, boundaries(shapes))
 
     def shapes(self, x: Array) -> tuple[Shape, ...]:
         return tuple(Shape(part.real, part.imag) for part in self._parts(x))
