@@ -16,7 +16,7 @@ from spinframe.control.search import Search, Shapes
 from spinframe.control.variables import Cartesian, Coefficients, Limits, Phases
 from spinframe.errors import InputError, finite, whole
 from spinframe.files import PathLike
-from spinframe.model.arrays import Array
+from spinframe.model.arrays import Array, frozen
 from spinframe.model.distortion import Distortion
 from spinframe.model.experiment import Experiment
 from spinframe.model.shape import Shape
@@ -162,11 +162,10 @@ def _checked(penalty: Penalty, shapes: Shapes) -> tuple[float, Array]:
     result = penalty(shapes)
     try:
         value, slopes = result
-        parts = [np.asarray(each, complex) for each in slopes]
+        parts = [frozen(each, "a derivative", ndim=1, dtype=complex) for each in slopes]
     except (TypeError, ValueError):
         parts = []
-    is_whole = [part.shape for part in parts] == [(len(shape),) for shape in shapes]
-    if not (is_whole and all(np.isfinite(part).all() for part in parts)):
+    if list(map(len, parts)) != list(map(len, shapes)):
         raise InputError(
             "the penalty must return a value and a list of finite derivatives, with one "
             f"array for each shape, not {result!r:.60}"
