@@ -82,6 +82,7 @@ def module_from(path: str) -> ModuleType:
 def modules_beside_plugins() -> dict[str, ModuleType]:
     """Return the modules and packages that were imported from the folders of plugin files."""
     found = {}
+    # In a clone, spinframe itself lies there; its version stands for it.
     for name, module in sys.modules.copy().items():
         if (spec := getattr(module, "__spec__", None)) and name != "spinframe" and "." not in name:
             places = spec.submodule_search_locations or [spec.origin or ""]
