@@ -93,3 +93,11 @@ def whole(value: Any, what: str, *, at_least: int | None = None) -> int:
     if not number.is_integer():
         raise InputError(f"{what} must be a whole number, not {number:.12g}")
     return int(number)
+
+
+def flag(value: Any, what: str) -> bool:
+    """Return `value` as a bool, or refuse it. Python would take the text "false" for true."""
+    # NumPy's booleans and the numbers 0 and 1 pass; an array does not.
+    if not getattr(value, "ndim", 0) and value in (False, True):
+        return bool(value)
+    raise InputError(f"{what} must be True or False, not {value!r:.60}")
