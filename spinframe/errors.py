@@ -3,12 +3,15 @@
 import inspect
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from typing import Any
 
 _MOST_NAMES_LISTED = 24
 # The registry notes here which words belong to plugins that are absent or in conflict.
 HINTS: dict[str, str] = {}
+# While an input file runs, this gives the "file:line" of what a warning is about.
+LOCATOR: ContextVar[Callable[[str], str | None] | None] = ContextVar("locator", default=None)
 
 
 class InputError(ValueError):
@@ -32,8 +35,13 @@ class SpinframeWarning(UserWarning):
     """The run goes on, but not quite as the input asks."""
 
 
-def warn(message: str) -> None:
-    """Tell the user that the run goes on, but not quite as the input asks."""
+def warn(message: str, *, about: str = "") -> None:
+    """Tell the user that the run goes on, but not quite as the input asks.
+
+    `about` names the interaction or setting, as in `InputError`, so that its line can be given.
+    """
+    if about and (locate := LOCATOR.get()) and (location := locate(about)):
+        message = f"{location}: {message}"
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "spinframe":
         frame, level = frame.f_back, level + 1
@@ -93,6 +101,17 @@ def whole(value: Any, what: str, *, at_least: int | None = None) -> int:
     if not number.is_integer():
         raise InputError(f"{what} must be a whole number, not {number:.12g}")
     return int(number)
+
+
+def several(values: Any, what: str) -> tuple[Any, ...]:
+    """Return the items of a list or the like, or refuse what is none."""
+    if (
+        isinstance(values, str)
+        or not isinstance(values, Iterable)
+        or not getattr(values, "ndim", 1)
+    ):
+        raise InputError(f"{what} must be a list, not {values!r:.60}")
+    return tuple(values)
 
 
 def flag(value: Any, what: str) -> bool:

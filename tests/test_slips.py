@@ -19,6 +19,67 @@ def test_microseconds_given_as_seconds():
         sf.simulate(PAIR, [sf.pulse(5, {"15N": 1e5}), sf.acquire()], detect="I1p")
 
 
+def bonds(*angles):
+    lines = [sf.dipole(1, n, -2e3, euler) for n, euler in enumerate(angles, start=2)]
+    return sf.SpinSystem(["13C"] * 3, lines)
+
+
+@pytest.mark.parametrize(
+    ("slip", "meaning"),
+    [
+        (lambda: sf.rf_profile([90, 100, 110]), "110 looks like percent"),
+        (lambda: sf.rf_profile([45e3, 50e3]), "an amplitude in Hz"),
+        (lambda: sf.rf_map([[[95 + 0j]]]), "95 looks like percent"),
+        (lambda: sf.SpinSystem("1H", [sf.shift(1, 0, 1e3, 40)]), "40 looks like percent"),
+        (lambda: sf.SpinSystem("1H", magnetic_field=400e6), "frequency in Hz"),
+        (lambda: sf.SpinSystem("1H", magnetic_field=400), "frequency in MHz"),
+        (lambda: sf.gtensor_from_g(2, 2, 2.1, 350), "350 looks like mT"),
+        (lambda: sf.crystal(spin_rate=12.5), "12.5 looks like kHz"),
+        (lambda: sf.crystal(spin_rate=5e3, outer_rotor=sf.Rotor(1.1, 54.7)), "outer spin rate"),
+        (lambda: sf.crystal(rotor_angle=0.9553), "radians"),
+        (lambda: sf.SpinSystem("27Al", [sf.quadrupole(1, cq=3.2)]), "3.2 looks like kHz or MHz"),
+        (lambda: sf.SpinSystem("e 1H", [sf.hyperfine(1, 2, 14)]), "14 looks like MHz"),
+        (lambda: sf.SpinSystem("e e", [sf.edipole(1, 2, -6.5)]), "looks like MHz"),
+        (lambda: sf.SpinSystem("e", [sf.gtensor(1, 2.006)]), "looks like a g value"),
+        (lambda: bonds((72, 51, 0), (9, 65, 0)), "dipole 1 2: .* belongs in gamma.* 1 more"),
+    ],
+)
+def test_a_likely_slip_is_named(slip, meaning):
+    with pytest.warns(sf.SpinframeWarning, match=meaning):
+        slip()
+
+
+@pytest.mark.filterwarnings("error")
+def test_unusual_but_right_values_are_quiet():
+    bonds((72, 51, 0))
+    bonds((0, 51, 0), (0, 65, 30))
+    bonds((72, 0, 0), (9, 65, 30))
+    sf.SpinSystem("2H", [sf.quadrupole(1, 1, 40)], magnetic_field=45)
+    sf.SpinSystem("27Al", [sf.quadrupole(1)]).with_values({"quadrupole_1_aniso": 1})
+    sf.SpinSystem(["13C"] * 3, [sf.dipole(1, n, tensor=np.roll([-2, 1, 1], n)) for n in (2, 3)])
+
+
+def test_slips_in_an_input_file_name_their_lines():
+    Path("coil.rf").write_text("2 1\n90 1\n100 1\n")
+    Path("a.in").write_text("""spinsys {
+            channels 13C
+            nuclei 13C 13C 13C
+            dipole 1 2 -2000 0 55 0
+            dipole 1 3 -2000 120 55 0
+        }
+        par {
+            magnetic_field 400e6
+            spin_rate 10
+            rfprof_file coil.rf
+        }
+        proc pulseq {} {acq}
+        proc main {} {fsimpson}""")
+    with pytest.warns(sf.SpinframeWarning) as caught:
+        sf.load("a.in")
+    places = [str(each.message).split()[0].rpartition("/")[2] for each in caught]
+    assert places == ["a.in:8:", "a.in:5:", "a.in:9:", "coil.rf"]
+
+
 def test_metres_given_as_angstroms():
     with pytest.warns(sf.SpinframeWarning, match="looks like metres"):
         sf.dipolar_coupling("13C", "15N", 2.5e-10)

@@ -1,6 +1,7 @@
 """Conversions between the ways in which couplings and tensors are quoted."""
 
 import math
+from collections.abc import Sequence
 
 from spinframe.errors import InputError, finite, warn
 from spinframe.model.spins import species
@@ -11,7 +12,7 @@ _DIPOLAR_CONSTANT = 1054.59198
 
 def dipolar_coupling(first: str, second: str, distance: float) -> float:
     """Return b/2π in Hz for two isotopes that are `distance` Å apart."""
-    if finite(distance, "the distance") <= 0:
+    if (distance := finite(distance, "the distance")) <= 0:
         raise InputError(f"the distance must be positive, not {distance:g}")
     if not 1e-50 < distance < 1e50:
         raise InputError(f"the distance must lie between 1e-50 and 1e50 Å, not {distance:g}")
@@ -23,22 +24,32 @@ def dipolar_coupling(first: str, second: str, distance: float) -> float:
 def dipolar_distance(first: str, second: str, coupling: float) -> float:
     """Return the distance in Å at which two isotopes have the coupling b/2π in Hz."""
     unit = _coupling_at_one_angstrom(first, second)
-    if finite(coupling, "the coupling") * unit <= 0:
+    if (coupling := finite(coupling, "the coupling")) * unit <= 0:
         sign = "positive" if unit > 0 else "negative"
         raise InputError(f"the coupling of {first} and {second} must be {sign}, not {coupling:g}")
     return math.cbrt(unit / coupling)
 
 
 def iso_aniso_eta(first: float, second: float, third: float) -> tuple[float, float, float]:
-    """Return the isotropic value, anisotropy and asymmetry of principal values in any order."""
+    """Return the isotropic value, anisotropy and asymmetry of principal values in any order.
+
+    It sorts the axes, so angles that belong to the order given no longer fit. To keep the axes,
+    give the interaction `tensor=`, or take values and angles from `Tensor.ordered`.
+    """
     values = [finite(value, "a principal value") for value in (first, second, third)]
     if min(values) == max(values):
         return values[0], 0.0, 0.0
     iso = math.fsum(values) / 3
-    # Of two values equally far from the mean, within rounding, the later one is zz.
-    spread = max(values) - min(values)
-    yy, xx, zz = sorted(values, key=lambda value: round(abs(value - iso) / spread, 12))
+    xx, yy, zz = (values[axis] for axis in haeberlen_order(values))
     return iso, zz - iso, (yy - xx) / (zz - iso) + 0.0
+
+
+def haeberlen_order(values: Sequence[float]) -> list[int]:
+    """Return the places of xx, yy and zz, for which |zz - iso| ≥ |xx - iso| ≥ |yy - iso|."""
+    iso, spread = math.fsum(values) / 3, max(values) - min(values) or 1.0
+    # Of two values equally far from the mean, within rounding, the later one is zz.
+    y, x, z = sorted(range(3), key=lambda axis: round(abs(values[axis] - iso) / spread, 12))
+    return [*sorted((x, y)), z] if values[x] == values[y] else [x, y, z]
 
 
 def _coupling_at_one_angstrom(first: str, second: str) -> float:

@@ -7,13 +7,17 @@ import typing
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, overload
 
-from spinframe.errors import InputError, unknown, whole
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinframe.errors import InputError, several, unknown, whole
 from spinframe.hookspecs import hookimpl
+from spinframe.model.arrays import frozen
 from spinframe.model.limits import moderate
 from spinframe.model.spins import Spin
-from spinframe.model.terms import Euler, OperatorTerm, Tensor, Term
+from spinframe.model.terms import NO_ROTATION, Euler, OperatorTerm, Tensor, Term
 from spinframe.registry import registry
 
 TermsFunction = Callable[..., Term | OperatorTerm | Iterable[Term | OperatorTerm]]
@@ -29,8 +33,21 @@ class Ppm:
     value: float
 
 
-def ppm(value: float) -> Ppm:
-    """Mark a shift as given in ppm, not Hz."""
+@dataclass(frozen=True)
+class PpmTensor:
+    """What `tensor=` takes, in parts per million."""
+
+    tensor: Tensor | ArrayLike
+
+
+@overload
+def ppm(value: float) -> Ppm: ...
+@overload
+def ppm(value: Tensor | ArrayLike) -> PpmTensor: ...
+def ppm(value: Any) -> Ppm | PpmTensor:
+    """Mark a shift, or a whole shift tensor, as given in ppm, not Hz."""
+    if isinstance(value, Tensor | list | tuple) or getattr(value, "ndim", 0) > 0:
+        return PpmTensor(value)
     return Ppm(moderate(value, "a ppm value"))
 
 
@@ -55,11 +72,18 @@ class InteractionType:
     Interactions of one `family` exclude each other on the same spins and share their name for
     `turnoff`; it is the keyword by default. With `ordered`, spins 1 2 and 2 1 are different
     interactions.
+
+    `from_tensor` gives the constructor the keyword `tensor`. It takes an `ordered` `Tensor`, and
+    returns the arguments that stand for it by name, or refuses it. Its further parameters become
+    keywords of the constructor. `doubt` takes the values by name and the new `SpinSystem`, and
+    returns a warning if they are a likely slip, or else "". Scans and fits do not ask it.
     """
 
     terms: TermsFunction
     family: str = ""
     ordered: bool = False
+    from_tensor: Callable[..., Mapping[str, Any]] | None = None
+    doubt: Callable[[Mapping[str, Any], SpinSystem], str] | None = None
 
 
 @dataclass(frozen=True)
@@ -132,7 +156,13 @@ class Declaration:
         self.keyword = keyword
         self.family = declared.family or keyword
         self.function = declared.terms
+        self.doubt = declared.doubt
         self.fields: dict[str, Field] = {}
+        self._from_tensor = declared.from_tensor
+        self._tensor_keywords: list[str] = []
+        if declared.from_tensor:
+            _, *further = inspect.signature(declared.from_tensor).parameters
+            self._tensor_keywords = ["tensor", *further]
         self._is_ordered = declared.ordered
         # For each parameter of the function: its type, and the name of its value.
         self._parameters: dict[str, tuple[type, str]] = {}
@@ -146,6 +176,10 @@ class Declaration:
                 self._constructor_parameter(parameter)
                 for name, parameter in parameters.items()
                 if self._parameters[name][0] is not Context
+            ]
+            + [
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+                for name in self._tensor_keywords
             ],
             return_annotation=Interaction,
             __validate_parameters__=False,
@@ -181,25 +215,60 @@ class Declaration:
         named = {by_value_name.get(name, name): value for name, value in named.items()}
         for name in named.keys() - self.signature.parameters.keys():
             raise unknown(f"parameter of {self.keyword}", name, self.signature.parameters)
+        whole_tensor = {
+            name: value
+            for name in self._tensor_keywords
+            if (value := named.pop(name, None)) is not None
+        }
         try:
+            if whole_tensor:
+                given = self.signature.bind_partial(*arguments, **named).arguments
+                arguments, named = (), self._with_tensor(given, **whole_tensor)
             bound = self.signature.bind(*arguments, **named)
         except TypeError as error:
             raise InputError(
                 f"{self.keyword}({', '.join(self.signature.parameters)}): {error}"
             ) from None
         bound.apply_defaults()
-        spins, values = [], []
-        for name, value in bound.arguments.items():
-            kind = self._parameters[name][0]
+        spins: list[Any] = []
+        values: list[Any] = []
+        for name, (kind, _) in self._parameters.items():
+            value = bound.arguments.get(name)
             if kind is Spin:
                 spins.append(value)
-            elif kind is not Euler:
+            elif kind is Euler:
+                what = f"{name} of {self.keyword}"
+                if not np.iterable(value) or len(angles := several(value, what)) != 3:
+                    raise InputError(f"{what} must be three angles, not {value!r}")
+                values.extend(angles)
+            elif kind is not Context:
                 values.append(value)
-            elif not hasattr(value, "__len__") or len(value) != 3:
-                raise InputError(f"{name} of {self.keyword} must be three angles, not {value!r}")
-            else:
-                values.extend(value)
         return self.build(spins, values)
+
+    def _with_tensor(
+        self, given: dict[str, Any], /, tensor: Any = None, **further: Any
+    ) -> dict[str, Any]:
+        """Return the arguments `given`, and those that stand for the tensor."""
+        assert self._from_tensor
+        kinds = {kind: name for name, (kind, _) in self._parameters.items()}
+        try:
+            if tensor is None:
+                raise InputError(f"{', '.join(further)} goes only with tensor=")
+            is_ppm = isinstance(tensor, PpmTensor)
+            if is_ppm and not any(field.allows_ppm for field in self.fields.values()):
+                raise InputError("its tensor cannot be given in ppm")
+            euler = given.pop(kinds.get(Euler, ""), None)
+            found = self._from_tensor(
+                _as_tensor(tensor.tensor if is_ppm else tensor, euler).ordered(), **further
+            )
+            for name, value in found.items():
+                if name in given:
+                    raise InputError(f"tensor= sets {name}, so give only one of them")
+                field = self.fields.get(self.value_name(name))
+                given[name] = ppm(value) if is_ppm and field and field.allows_ppm else value
+        except InputError as error:
+            raise InputError(f"{self.keyword}: {error.message}") from None
+        return given
 
     def terms(
         self, interaction: Interaction, system: SpinSystem, context: Context
@@ -255,6 +324,28 @@ class Declaration:
         kind = self._parameters[parameter.name][0]
         default = (0, 0, 0) if kind is Euler else parameter.default
         return parameter.replace(annotation=int if kind is Spin else kind, default=default)
+
+
+def _as_tensor(given: Any, euler: Any) -> Tensor:
+    """Return a `Tensor`, three principal values or a matrix, with its angles, as a `Tensor`."""
+    if isinstance(given, Tensor):
+        if euler is not None:
+            raise InputError("a Tensor has its own angles, so euler cannot be given too")
+        return given
+    rows = several(given, "tensor, unless it is a Tensor,")
+    angles = NO_ROTATION if euler is None else euler
+    if not any(map(np.iterable, rows)):
+        return Tensor(rows, angles)
+    matrix = frozen(rows, "the tensor", ndim=2)
+    tensor = Tensor.from_matrix(matrix, angles)
+    # Printed matrices are rounded.
+    allowed = 1e-3 * np.ptp(tensor.principal) + 1e-12 * np.abs(matrix).max()
+    if (skew := np.abs(matrix - matrix.T).max()) > allowed:
+        raise InputError(
+            f"the matrix must be symmetric, but differs from its transpose by {skew:g}; "
+            "Tensor.from_matrix(matrix) is its symmetric part"
+        )
+    return tensor
 
 
 def declaration(keyword: str) -> Declaration:

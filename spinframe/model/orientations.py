@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +28,10 @@ class Orientations(Record):
     weights: Array
 
     def __init__(self, angles: ArrayLike, weights: ArrayLike | None = None) -> None:
-        rows = frozen(np.atleast_2d(angles), "the angles of the orientations", ndim=2)
+        given: Any = angles
+        with suppress(ValueError):  # Rows of unequal length get their message below.
+            given = np.atleast_2d(angles) if np.iterable(angles) else [[angles]]
+        rows = frozen(given, "the angles of the orientations", ndim=2)
         if rows.shape[1] not in (2, 3) or not len(rows):
             raise InputError(f"orientations are rows of 2 or 3 angles, not of shape {rows.shape}")
         shares = np.full(len(rows), 1 / len(rows)) if weights is None else weights
@@ -36,6 +41,8 @@ class Orientations(Record):
         )
         if len(self.weights) != len(rows):
             raise InputError(f"there are {len(rows)} orientations but {len(self.weights)} weights")
+        if not self.weights.any():
+            raise InputError("the weights of the orientations are all 0, and so is any signal")
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -60,6 +67,8 @@ def is_generated(name: str) -> bool:
 def orientations(name: str) -> Orientations:
     """Return a set by its name, such as "zcw232", "rep168" or "hemi500", in any size."""
     provided = registry.provided("orientation_sets")
+    if not isinstance(name, str):
+        raise InputError(f'an orientation set has a name such as "zcw232", not {name!r:.60}')
     if is_built_in(name):
         return provided[name]()
     found = _family_and_size(name)

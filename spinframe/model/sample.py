@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinframe.errors import InputError, finite
+from spinframe.errors import InputError, finite, several, warn
 from spinframe.model import limits
 from spinframe.model.arrays import Array, Record, frozen
-from spinframe.model.interactions import Ppm
+from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.orientations import Orientations
 from spinframe.model.orientations import orientations as named_orientations
 from spinframe.model.system import split_value_name
 
 MAGIC_ANGLE = math.degrees(math.acos(1 / math.sqrt(3)))
+# No rotor turns at this many kHz, and hardly any at so few Hz.
+_SLOWEST_USUAL_RATE = 200
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -35,8 +37,12 @@ class Distribution(Record):
     def __init__(
         self, columns: Mapping[str, Iterable[float | Ppm]], weights: ArrayLike | None = None
     ) -> None:
+        if not hasattr(columns, "items"):
+            raise InputError(
+                f'columns go by name, as in {{"shift_1_iso": [-50, 50]}}, not {columns!r:.60}'
+            )
         checked = {
-            name: tuple(v if isinstance(v, Ppm) else finite(v, name) for v in column)
+            name: tuple(v if isinstance(v, Ppm) else finite(v, name) for v in several(column, name))
             for name, column in columns.items()
         }
         if weights is None:
@@ -45,6 +51,8 @@ class Distribution(Record):
         self._set(columns=checked, weights=frozen(weights, "the weights", ndim=1))
         if not len(self.weights):
             raise InputError("a distribution needs at least one row")
+        if not self.weights.any():
+            raise InputError("the weights of the distribution are all 0, and so is any signal")
         for name, column in checked.items():
             if not split_value_name(name) and any(isinstance(value, Ppm) for value in column):
                 raise InputError(f"{name} is no value of a shift, so it cannot be given in ppm")
@@ -76,6 +84,9 @@ class Powder(Record):
     are averaged, and `gamma_zero` degrees are added to each. With `outer_rotor`, the rotor sits in
     a second one, and `rotor_angle` is the angle between the two.
 
+    A list as `distribution` stands for independent ones: every combination of their rows, with the
+    product of the weights. The last changes fastest.
+
     `z_slices` cuts the sample along z, from -1 to 1, for gradients. `z_profile` has rows of z and
     the field offset there, in Hz for protons.
     """
@@ -99,7 +110,7 @@ class Powder(Record):
         gamma_angles: int = 1,
         gamma_zero: float = 0.0,
         outer_rotor: Rotor | None = None,
-        distribution: Distribution | None = None,
+        distribution: Distribution | Iterable[Distribution] | None = None,
         z_slices: int = 1,
         z_profile: ArrayLike | None = None,
     ) -> None:
@@ -111,6 +122,8 @@ class Powder(Record):
         if rotor_angle is None:
             rotor_angle = MAGIC_ANGLE if rate else 0.0
         if outer_rotor is not None:
+            if not isinstance(outer_rotor, Rotor):
+                raise InputError(f"outer_rotor must be Rotor(rate, angle), not {outer_rotor!r:.60}")
             outer_rotor = Rotor(
                 limits.moderate(
                     outer_rotor.rate, "the outer rotor's rate", is_divisor=True, at_least=0
@@ -126,7 +139,7 @@ class Powder(Record):
             ),
             gamma_zero=finite(gamma_zero, "gamma_zero"),
             outer_rotor=outer_rotor,
-            distribution=distribution,
+            distribution=None if distribution is None else _product(distribution),
             z_slices=limits.SLICES.whole(z_slices, "z_slices (zvals)", about="zvals"),
             z_profile=None if z_profile is None else _checked_profile(z_profile),
         )
@@ -134,6 +147,23 @@ class Powder(Record):
             raise InputError(
                 f"gamma_angles must be 1 for a static sample, not {self.gamma_angles}",
                 about="gamma_angles",
+            )
+        self._warn_of_slips()
+
+    def _warn_of_slips(self) -> None:
+        names = ("inner_spin_rate", "outer_spin_rate") if self.outer_rotor else ("spin_rate",)
+        for name, rate in zip(names, self.rates, strict=True):
+            if 0 < rate < _SLOWEST_USUAL_RATE:
+                warn(
+                    f"the {name.replace('_', ' ')} is in Hz, and {rate:g} looks like kHz; "
+                    f"that would be {rate * 1e3:g}",
+                    about=name,
+                )
+        if abs(self.rotor_angle - math.radians(MAGIC_ANGLE)) < 1e-3:
+            warn(
+                f"rotor_angle is in degrees, and {self.rotor_angle:g} looks like the magic angle "
+                "in radians",
+                about="rotor_angle",
             )
 
     @property
@@ -150,6 +180,31 @@ class Powder(Record):
 def crystal(alpha: float = 0.0, beta: float = 0.0, gamma: float = 0.0, **settings: Any) -> Powder:
     """Return a sample of one crystallite. `settings` are those of `Powder`."""
     return Powder(Orientations([[alpha, beta, gamma]]), **settings)
+
+
+def _product(given: Any) -> Distribution | None:
+    if isinstance(given, Distribution):
+        return given
+    parts = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(part, Distribution) for part in parts):
+        raise InputError(
+            f"distribution must be a Distribution or a list of them, not {given!r:.60}"
+        )
+    sizes = list(map(len, parts))
+    limits.DISTRIBUTION_ROWS.check(math.prod(sizes), "the product of the distributions")
+    columns, weights, seen = {}, np.ones(1), set()
+    for index, part in enumerate(parts):
+        before, after = math.prod(sizes[:index]), math.prod(sizes[index + 1 :])
+        for name, column in part.columns.items():
+            # A pair may be named in either order.
+            split = split_value_name(name)
+            meaning = (declaration(split[0]).name_for(split[1]), split[2]) if split else name
+            if meaning in seen:
+                raise InputError(f"{name} is in two of the distributions; it can be in only one")
+            seen.add(meaning)
+            columns[name] = tuple(value for value in column for _ in range(after)) * before
+        weights = np.outer(weights, part.weights).ravel()
+    return Distribution(columns, weights) if parts else None
 
 
 def _checked_profile(rows: ArrayLike) -> Array:

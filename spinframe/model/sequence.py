@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinframe.errors import InputError, finite, whole
+from spinframe.errors import InputError, finite, flag, whole
 from spinframe.model import events, limits
 from spinframe.model.arrays import frozen
 from spinframe.model.events import Event
@@ -94,6 +94,7 @@ def shaped_pulse(
         raise InputError(f"unknown rule {rule!r}. Allowed: start, three-point")
     if not isinstance(shapes, Mapping) or not all(isinstance(s, Shape) for s in shapes.values()):
         raise InputError('a shaped pulse takes shapes by channel, such as {"1H": Shape(...)}')
+    rotor_modulated = flag(rotor_modulated, "rotor_modulated")
     lengths = [len(shape) for shape in shapes.values()]
     offsets = None
     if gradient is not None:
@@ -122,9 +123,9 @@ def offset(hertz: Mapping[str, float]) -> Event:
     return events.Offset(tuple((name, finite(value, "an offset")) for name, value in hertz.items()))
 
 
-def select(*spins: int) -> Event:
+def select(*spins: int | Iterable[int]) -> Event:
     """Limit the rf of the next pulse to the spins with these numbers."""
-    return events.Select(frozenset(whole(spin, "a spin number") for spin in spins))
+    return events.Select(frozenset(whole(spin, "a spin number") for spin in _spread(spins)))
 
 
 def max_step(duration: float) -> Event:
@@ -137,14 +138,14 @@ def max_step(duration: float) -> Event:
     return events.MaxStep(step)
 
 
-def turn_off(*names: str) -> Event:
+def turn_off(*names: str | Iterable[str]) -> Event:
     """Remove interactions, such as "dipole_1_2" or "all", until `turn_on` or `reset`."""
-    return events.Switch(names, is_on=False)
+    return events.Switch(_names(names), is_on=False)
 
 
-def turn_on(*names: str) -> Event:
+def turn_on(*names: str | Iterable[str]) -> Event:
     """Put back interactions that `turn_off` removed."""
-    return events.Switch(names, is_on=True)
+    return events.Switch(_names(names), is_on=True)
 
 
 def rotor_angle(angle: float | None, phase: float | None = None) -> Event:
@@ -180,13 +181,14 @@ def project(operator: MatrixLike) -> Event:
 
 def store(slot: int | str, matrix: MatrixLike | None = None, *, adjoint: bool = False) -> Event:
     """Keep the pending propagator, or the matrix given, for `replay`."""
-    return events.Store(slot, None if matrix is None else matrix_spec(matrix), adjoint)
+    spec = None if matrix is None else matrix_spec(matrix)
+    return events.Store(_slot(slot), spec, flag(adjoint, "adjoint"))
 
 
 def replay(slot: int | str, count: int = 1) -> Event:
     """Apply a stored propagator `count` times. The rotor must be where it was stored."""
     repeats = limits.REPEATS.whole(count, "the count", at_least=None)
-    return events.Replay(slot, repeats)
+    return events.Replay(_slot(slot), repeats)
 
 
 def set_start(operator: MatrixLike | None = None) -> Event:
@@ -218,7 +220,7 @@ def acquire(
         return events.Acquire(phase_in_degrees(phase))
     interval = None if dwell is None else in_microseconds(dwell, "the dwell time")
     if interval is not None and interval <= 0:
-        raise InputError(f"the dwell time must be positive, not {dwell:g}")
+        raise InputError(f"the dwell time must be positive, not {interval / 1e6:g}")
     count = None if points is None else limits.SAMPLED_POINTS.whole(points, "the number of points")
     return events.AcquireBlock(flatten(body), count, interval, phase_in_degrees(phase))
 
@@ -247,8 +249,11 @@ def target_propagator(wanted: ArrayLike | None = None, *, slot: int | str | None
     if (wanted is None) == (slot is None):
         raise InputError("target_propagator takes either the wanted matrix or a slot")
     if wanted is None:
-        return events.Target("propagator", slot)
-    stack: Any = wanted if np.ndim(wanted) == 3 else [wanted]
+        return events.Target("propagator", _slot(slot))
+    try:
+        stack: Any = wanted if np.ndim(wanted) == 3 else [wanted]
+    except ValueError:
+        raise InputError("the wanted matrices, and their rows, must have one size") from None
     return events.Target("propagator", None, tuple(map(matrix_spec, stack)))
 
 
@@ -259,6 +264,27 @@ def phase_in_degrees(phase: Phase) -> float:
     if phase.lower() not in PHASE_NAMES:
         raise InputError(f"unknown phase '{phase}'. Allowed: a number of degrees, x, y, -x, -y")
     return PHASE_NAMES[phase.lower()]
+
+
+def _spread(items: tuple[Any, ...]) -> list[Any]:
+    """Return the arguments, with the items of each list in its place."""
+    lists = (item if np.iterable(item) and not isinstance(item, str) else [item] for item in items)
+    return list(chain.from_iterable(lists))
+
+
+def _names(given: tuple[Any, ...]) -> tuple[str, ...]:
+    names = tuple(_spread(given))
+    for name in (name for name in names if not isinstance(name, str)):
+        raise InputError(f'expected a name such as "dipole_1_2" or "all", not {name!r:.60}')
+    return names
+
+
+def _slot(slot: Any) -> int | str:
+    try:
+        hash(slot)
+    except TypeError:
+        raise InputError(f"a slot is a number or a name, not {slot!r:.60}") from None
+    return slot
 
 
 def _fields(rf: Rf) -> tuple[tuple[str, float, float], ...]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinframe.errors import InputError, unknown
+from spinframe.errors import InputError, several, unknown, warn
 from spinframe.model import limits
 from spinframe.model.arrays import Array, Record
 from spinframe.model.expressions import parse_operator
@@ -23,6 +23,8 @@ from spinframe.registry import registry
 DEFAULT_PROTON_FREQUENCY = 400e6
 # One complex matrix of this size takes 4 GB.
 LARGEST_DIMENSION = 2**14
+# No magnet for magnetic resonance reaches this, in tesla.
+_STRONGEST_FIELD = 100
 _VALUE_NAME = re.compile(r"([A-Za-z]\w*?)((?:_[0-9]{1,9})+)_([A-Za-z]\w*)")
 
 
@@ -58,13 +60,14 @@ class SpinSystem(Record):
         kinds = _kinds(nuclei)
         self._set(
             nuclei=kinds,
-            interactions=tuple(interactions),
+            interactions=several(interactions, "interactions"),
             channels=_channels(channels, kinds),
             proton_frequency=_proton_frequency(proton_frequency, magnetic_field),
             frame=frame,
         )
         registry.find("frames", frame, "frame")
         self._check_interactions()
+        self._warn_of_slips()
 
     @cached_property
     def spins(self) -> tuple[Spin, ...]:
@@ -107,6 +110,8 @@ class SpinSystem(Record):
 
     def with_values(self, values: Mapping[str, float | Ppm]) -> SpinSystem:
         """Return a copy with some values replaced. A pair may be named in either order."""
+        if not hasattr(values, "items"):
+            raise InputError(f'values go by name, as in {{"shift_1_iso": 50}}, not {values!r:.60}')
         interactions = list(self.interactions)
         for name, value in values.items():
             index, field = self.locate(name)
@@ -147,6 +152,8 @@ class SpinSystem(Record):
 
     def operator(self, expression: str) -> Operator:
         """Return the operator that an expression such as "I1x*I2z" stands for."""
+        if not isinstance(expression, str):
+            raise InputError(f'expected an expression such as "I1x", not {expression!r:.60}')
         if expression.startswith("equil"):
             expression = "+".join(f"{s.species.relative_gamma!r}*I{s.number}z" for s in self.spins)
         return parse_operator(expression, self.spins)
@@ -181,6 +188,17 @@ class SpinSystem(Record):
                 raise InputError(f"{interaction}: {fault}", about=interaction.label)
             seen[interaction.name] = interaction
 
+    def _warn_of_slips(self) -> None:
+        # A program that writes one line wrongly writes hundreds, so each keyword warns once.
+        doubted: dict[str, list[tuple[Interaction, str]]] = {}
+        for each in self.interactions:
+            doubt = declaration(each.keyword).doubt
+            if doubt and (message := doubt(dict(each.values), self)):
+                doubted.setdefault(each.keyword, []).append((each, message))
+        for (first, message), *others in doubted.values():
+            more = f". Check {len(others)} more of its kind too" if others else ""
+            warn(f"{first}: {message}{more}", about=first.label)
+
     def __repr__(self) -> str:
         nuclei = " ".join(kind.name for kind in self.nuclei)
         return f"<SpinSystem {nuclei}: {', '.join(map(str, self.interactions)) or 'uncoupled'}>"
@@ -188,6 +206,8 @@ class SpinSystem(Record):
 
 def split_value_name(name: str) -> tuple[str, tuple[int, ...], str] | None:
     """Return keyword, spins and field, if the name has the form of an interaction's value."""
+    if not isinstance(name, str):
+        raise InputError(f'a name is text, such as "shift_1_iso", not {name!r:.60}')
     match = _VALUE_NAME.fullmatch(name)
     if not match or match[1] not in registry.provided("interactions"):
         return None
@@ -196,7 +216,8 @@ def split_value_name(name: str) -> tuple[str, tuple[int, ...], str] | None:
 
 def _kinds(nuclei: Iterable[str | Species]) -> tuple[Species, ...]:
     try:
-        kinds = tuple(map(species, nuclei.split() if isinstance(nuclei, str) else nuclei))
+        names = nuclei.split() if isinstance(nuclei, str) else several(nuclei, "nuclei")
+        kinds = tuple(map(species, names))
     except InputError as error:
         raise InputError(error.message, about="nuclei") from None
     if not kinds:
@@ -224,7 +245,7 @@ def _channels(channels: Iterable[str] | None, kinds: tuple[Species, ...]) -> tup
     present = tuple(dict.fromkeys(kind.name for kind in kinds))
     if channels is None:
         return present
-    names = tuple(channels.split() if isinstance(channels, str) else channels)
+    names = tuple(channels.split() if isinstance(channels, str) else several(channels, "channels"))
     for name in names:
         if name not in present:
             raise InputError(
@@ -240,15 +261,22 @@ def _proton_frequency(frequency: float | None, tesla: float | None) -> float | N
     if tesla is not None:
         if frequency is not None:
             raise InputError("give proton_frequency or magnetic_field, not both")
-        return (
-            limits.moderate(tesla, "magnetic_field", is_divisor=True) * PROTON_GAMMA / (2 * math.pi)
-        )
+        tesla = limits.moderate(tesla, "magnetic_field", is_divisor=True)
+        if abs(tesla) > _STRONGEST_FIELD:
+            meant = "Hz" if abs(tesla) > 1e6 else "MHz, or a field in mT or gauss"
+            warn(
+                f"magnetic_field is in tesla, and {tesla:g} looks like a frequency in {meant}; "
+                "400 MHz for protons is proton_frequency 400e6",
+                about="magnetic_field",
+            )
+        return tesla * PROTON_GAMMA / (2 * math.pi)
     if frequency is None:
         return None
-    if 0 < abs(limits.moderate(frequency, "proton_frequency")) <= 10000:
+    frequency = limits.moderate(frequency, "proton_frequency")
+    if 0 < abs(frequency) <= 10000:
         raise InputError(
             f"proton_frequency is in Hz and must be above 10000, not {frequency:g}; "
-            "400 MHz is 400e6, and a very low field is given as magnetic_field",
+            "400 MHz is 400e6, and a field in tesla, or a very low one, is given as magnetic_field",
             about="proton_frequency",
         )
-    return float(frequency)
+    return frequency

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinframe.errors import InputError, finite
+from spinframe.errors import InputError, finite, several
 from spinframe.model.arrays import Array, frozen
+from spinframe.model.conversions import haeberlen_order
 from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 
@@ -32,6 +34,15 @@ NO_ROTATION = Euler()
 
 def principal_values(iso: float, aniso: float, eta: float = 0.0) -> tuple[float, float, float]:
     """Return xx, yy and zz from the isotropic value, zz - iso, and the asymmetry."""
+    try:
+        total = iso + aniso + eta
+        is_finite = math.isfinite(total) if isinstance(total, float) else np.isfinite(total).all()
+    except (TypeError, ValueError):
+        is_finite = False
+    if not is_finite:
+        raise InputError(
+            f"iso, aniso and eta must be finite numbers, not {(iso, aniso, eta)!r:.80}"
+        )
     return iso - aniso * (1 + eta) / 2, iso - aniso * (1 - eta) / 2, iso + aniso
 
 
@@ -44,7 +55,9 @@ class Tensor:
 
     def __post_init__(self) -> None:
         for name in ("principal", "euler"):
-            values = tuple(finite(value, name) for value in getattr(self, name))
+            given = getattr(self, name)
+            items = given if isinstance(given, tuple) else several(given, name)
+            values = tuple(finite(value, name) for value in items)
             if len(values) != 3:
                 raise InputError(f"{name} must be three numbers, not {len(values)}")
             object.__setattr__(self, name, values)
@@ -55,22 +68,23 @@ class Tensor:
     ) -> Tensor:
         """Return the symmetric part of a 3 x 3 matrix, with its principal values in rising order.
 
-        `euler` leads from the frame of the matrix to the crystal.
+        `euler` leads from the frame of the matrix to the crystal. The angles fit only that order
+        of the values; `iso_aniso_eta` needs those of `ordered`.
         """
-        from scipy.spatial.transform import Rotation
-
         elements = frozen(matrix, "a tensor", ndim=2)
         if elements.shape != (3, 3):
             raise InputError(f"a tensor is a 3 x 3 matrix, not {elements.shape}")
         values, axes = np.linalg.eigh((elements + elements.T) / 2)
         aligned = cls(tuple(values.tolist()), euler)
-        onward = Rotation.from_euler("ZYZ", aligned.euler, degrees=True)
-        x, y, z, w = (Rotation.from_matrix(axes.T * np.linalg.det(axes)) * onward).as_quat()
-        # SciPy's own angles come with a warning wherever an axis is along z.
-        total, difference = np.arctan2(z, w), np.arctan2(-x, y)
-        beta = 2 * np.arctan2(np.hypot(x, y), np.hypot(z, w))
-        angles = np.degrees([total + difference, beta, total - difference])
-        return cls(aligned.principal, tuple(angles.tolist()))
+        return cls(aligned.principal, _angles_of(axes.T @ _axes_of(aligned.euler)))
+
+    def ordered(self) -> Tensor:
+        """Return the same tensor with its axes named as by `iso_aniso_eta`, and their angles."""
+        x, y, z = order = haeberlen_order(self.principal)
+        if order == [0, 1, 2]:
+            return self
+        values = self.principal
+        return Tensor((values[x], values[y], values[z]), _angles_of(_axes_of(self.euler)[order]))
 
     @property
     def iso(self) -> float:
@@ -82,6 +96,24 @@ class Tensor:
     def is_isotropic(self) -> bool:
         """Whether the three principal values are equal."""
         return max(self.principal) - min(self.principal) < NEGLIGIBLE
+
+
+def _axes_of(euler: tuple[float, float, float]) -> Array:
+    """Return the tensor's axes as rows, in the crystal's frame: R_z(α) R_y(β) R_z(γ)."""
+    (ca, cb, cg), (sa, sb, sg) = np.cos(np.radians(euler)), np.sin(np.radians(euler))
+    first = np.array([[ca, -sa, 0], [sa, ca, 0], [0, 0, 1]])
+    return first @ [[cb, 0, sb], [0, 1, 0], [-sb, 0, cb]] @ [[cg, -sg, 0], [sg, cg, 0], [0, 0, 1]]
+
+
+def _angles_of(axes: Array) -> tuple[float, float, float]:
+    """Invert `_axes_of`. A left-handed set is mirrored, which no tensor notices."""
+    axes = axes * np.sign(np.linalg.det(axes))
+    tilt = math.hypot(axes[0, 2], axes[1, 2])
+    alpha = math.degrees(math.atan2(axes[1, 2], axes[0, 2])) if tilt > 1e-14 else 0.0
+    # Gamma from what alpha leaves, so that the two agree even where beta is nearly 0 or 180.
+    sine, cosine, _ = (_axes_of((-alpha, 0, 0)) @ axes)[1]
+    beta, gamma = math.atan2(tilt, axes[2, 2]), math.atan2(sine, cosine)
+    return alpha + 0.0, math.degrees(beta), math.degrees(gamma) + 0.0
 
 
 class LabTensor(NamedTuple):

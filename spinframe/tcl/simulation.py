@@ -3,7 +3,7 @@
 import time
 
 from spinframe.contracts.language import TclCommand
-from spinframe.errors import InputError
+from spinframe.errors import LOCATOR, InputError
 from spinframe.hookspecs import hookimpl
 from spinframe.tcl.blocks import blamed_on
 from spinframe.tcl.gradient_mode import controls_of, data_set_of
@@ -28,6 +28,12 @@ def fsimpson(script: RunningScript, overrides: str = "") -> int:
         raise InputError("it cannot be called from inside the pulse sequence")
     started = time.perf_counter()
     translator = script.state(Translator)
+
+    def line_of(about: str) -> str | None:
+        place = (script.places | translator.places).get(about)
+        return script.sources.of_place(place) if place else None
+
+    outer = LOCATOR.set(line_of)
     try:
         experiment = translator.experiment(script, overrides)
         controls = controls_of(script, experiment)
@@ -38,5 +44,7 @@ def fsimpson(script: RunningScript, overrides: str = "") -> int:
     except InputError as error:
         with blamed_on(script, (script.places | translator.places).get(error.about)):
             raise
+    finally:
+        LOCATOR.reset(outer)
     script.call("set", "::par(tcalc)", round(1e6 * (time.perf_counter() - started)))
     return script.signals.add(signal)

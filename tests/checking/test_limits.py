@@ -112,6 +112,7 @@ def little_memory():
 
 
 @pytest.mark.parametrize("name", TOO_LARGE)
+@pytest.mark.filterwarnings("ignore:.*the spin rate is in Hz")
 def test_an_input_file_that_asks_too_much_is_refused(name, run_script, little_memory):
     text, message = TOO_LARGE[name]
     with pytest.raises(sf.InputError, match=message) as raised:

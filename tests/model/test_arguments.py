@@ -16,6 +16,10 @@ def simulate(sequence, **settings):
     return sf.simulate(PAIR, sequence, **{"detect": "I2p"} | settings)
 
 
+def product(names, rows):
+    return sf.crystal(distribution=[sf.Distribution({name: range(rows)}) for name in names])
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
@@ -46,6 +50,35 @@ def simulate(sequence, **settings):
         (lambda: simulate(sf.acquire(sf.ideal_pulse(1e-6, {}), points=2)), "length is 0"),
         (lambda: simulate(sf.effective_hamiltonian(1e-6, "I1p")), "must be Hermitian"),
         (lambda: sf.simulate(sf.SpinSystem("1H", [sf.shift(1, sf.ppm(1))]), []), "ppm needs"),
+        (lambda: sf.SpinSystem(13), "nuclei must be a list"),
+        (lambda: sf.SpinSystem("1H", sf.shift(1)), "interactions must be a list"),
+        (lambda: sf.SpinSystem("1H", channels=1), "channels must be a list"),
+        (lambda: PAIR.with_values([("dipole_1_2_aniso", 5)]), "go by name"),
+        (lambda: sf.principal_values(0, np.nan), "finite numbers"),
+        (lambda: sf.principal_values(sf.ppm(1), 2), "finite numbers"),
+        (lambda: sf.gtensor_from_g(2, 2, 2.1, np.nan), "tesla must be a finite"),
+        (lambda: sf.ab_from_hyperfine(0, "1e6", 45), "aniso must be a finite"),
+        (lambda: sf.Tensor(5), "must be a list"),
+        (lambda: sf.turn_off([1, 2]), "expected a name"),
+        (lambda: sf.store([1]), "a number or a name"),
+        (lambda: sf.store(1, adjoint="false"), "True or False, not 'false'"),
+        (lambda: sf.shaped_pulse(1e-6, {}, rotor_modulated="no"), "True or False"),
+        (lambda: sf.target_propagator([[1, 0], [1]]), "one size"),
+        (lambda: sf.Distribution([1, 2]), "go by name"),
+        (lambda: sf.Distribution({"x": 1}), "x must be a list"),
+        (lambda: sf.Distribution({"x": [1, 2]}, [0, 0]), "all 0"),
+        (lambda: sf.Orientations([[0, 0]], [0]), "all 0"),
+        (lambda: sf.Orientations([[0, 0], [0]]), "array of numbers"),
+        (lambda: sf.orientations(232), "has a name"),
+        (lambda: sf.rf_profile([0.9, 1], [0, 0]), "no weight may be 0"),
+        (lambda: sf.rf_map([[[1]]], [0]), "all 0"),
+        (lambda: sf.rf_map(1), "lists of numbers"),
+        (lambda: sf.rf_map([[[1]]], step="2"), "whole number"),
+        (lambda: sf.transients([1], "1e-9"), "must be positive"),
+        (lambda: sf.crystal(outer_rotor=(1e3, 54)), "must be Rotor"),
+        (lambda: sf.crystal(distribution={"x": [1]}), "must be a Distribution"),
+        (lambda: product(["dipole_1_2_aniso", "dipole_2_1_aniso"], 2), "in two of"),
+        (lambda: product("abcd", 1000), "asks for 1e.12 rows"),
     ],
 )
 def test_bad_input_is_named(attempt, message):
@@ -54,8 +87,26 @@ def test_bad_input_is_named(attempt, message):
 
 
 def test_constructors_have_the_signature_of_the_plugin_and_take_value_names_too():
-    assert list(inspect.signature(sf.dipole).parameters) == ["first", "second", "b", "euler"]
+    names = ["first", "second", "b", "euler", "tensor"]
+    assert list(inspect.signature(sf.dipole).parameters) == names
     assert sf.dipole(1, 2, aniso=-5) == sf.dipole(1, 2, b=-5, euler=(0, 0, 0))
+
+
+def test_a_list_stands_for_its_items():
+    assert sf.turn_off(["shift_1", "shift_2"]) == sf.turn_off("shift_1", "shift_2")
+    assert sf.turn_on(("shift_1",), "shift_2") == sf.turn_on("shift_1", "shift_2")
+    assert sf.select(np.array([1, 2])) == sf.select(1, 2)
+
+
+def test_independent_distributions_multiply_the_signals_of_independent_spins():
+    lines, weights = ([-100, 250], [30, 70, 400]), ([0.2, 0.8], [0.5, 0.3, 0.7])
+    both = [sf.Distribution({f"shift_{n + 1}_iso": lines[n]}, weights[n]) for n in (0, 1)]
+    system = sf.SpinSystem("13C 13C", [sf.shift(1), sf.shift(2)])
+    sequence, operator = [sf.delay(1e-3), sf.acquire()], "I1x*I2x"
+    sample = sf.crystal(distribution=both)
+    [point] = sf.simulate(system, sequence, sample, start=operator, detect=operator).data
+    first, second = (np.cos(2e-3 * np.pi * np.array(lines[n])) @ weights[n] for n in (0, 1))
+    assert point == pytest.approx(first * second / 4)
 
 
 def test_the_axes_come_from_the_sequence():

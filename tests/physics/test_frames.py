@@ -187,6 +187,7 @@ def electron_values(suffix):
     ("suffix", "name"),
     [(suffix, name) for suffix in ("", "_ave") for name in electron_values(suffix)],
 )
+@pytest.mark.filterwarnings("ignore:.*no effect on an axial tensor")
 def test_every_electron_value_can_be_overridden_and_averaged(suffix, name):
     rows = [0.0, 1.7 * electron_values(suffix)[name]]
     low, high = (plain_signal(electron_experiment(suffix, **{name: v}), LabMember) for v in rows)

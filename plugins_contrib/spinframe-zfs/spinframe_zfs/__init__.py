@@ -1,5 +1,6 @@
 """Electrons of spin 1 and above, their zero-field splitting, and a frame that truncates nothing."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import spinframe as sf
@@ -23,7 +24,7 @@ def spinframe_species() -> dict[str, sf.Species]:
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"zfs": zfs}
+    return {"zfs": sf.InteractionType(zfs, from_tensor=_from_tensor, doubt=_doubt)}
 
 
 @sf.hookimpl
@@ -54,7 +55,7 @@ def zfs(
     """The zero-field splitting, H = D (S_z² - S(S+1)/3) + E (S_x² - S_y²) in its own axes, in Hz.
 
     `order` is 1 or 2: how far perturbation theory about the Zeeman term is taken. In "FULLframe"
-    nothing is truncated, and it has no effect.
+    nothing is truncated, and it has no effect. `tensor` is the traceless D of H = S·D·S, in Hz.
     """
     if electron.species.is_nucleus or electron.s < 1:
         raise sf.InputError(
@@ -70,6 +71,21 @@ def zfs(
         return [first]
     _check_field(electron, first.tensor)
     return [first, *_second_order(electron, first.tensor)]
+
+
+def _from_tensor(tensor: sf.Tensor) -> dict[str, Any]:
+    xx, yy, zz = tensor.principal
+    if abs(tensor.iso) > 1e-3 * abs(zz):
+        raise sf.InputError(f"its tensor is traceless, but this has the mean {tensor.iso:g}")
+    # Turning by 90 degrees about z swaps x and y, which gives the usual 0 <= E/D <= 1/3.
+    alpha, beta, gamma = tensor.euler
+    return {"d": 1.5 * (zz - tensor.iso), "e": (yy - xx) / 2, "euler": (alpha + 90, beta, gamma)}
+
+
+def _doubt(values: Mapping[str, Any], system: sf.SpinSystem) -> str:
+    if 0 < abs(size := max(values["d"], values["e"], key=abs)) < 3e4:
+        return f"D and E are in Hz, and {size:g} looks like MHz or 1/cm; 1 MHz is 1e6"
+    return ""
 
 
 def _second_order(electron: sf.Spin, tensor: sf.Tensor) -> list[sf.OperatorTerm]:

@@ -239,3 +239,18 @@ def test_bad_input(kind, order, tesla, message):
 def test_a_field_too_weak_for_second_order():
     with pytest.warns(sf.SpinframeWarning, match="FULLframe"):
         sf.simulate(one_electron(1, 2, 0.01), sf.acquire())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_matrix_gives_the_same_splitting_with_the_usual_d_and_e(sign):
+    matrix = sign * 1e6 * np.array([[300, 40, -70], [40, -110, 25], [-70, 25, -190]])
+    d, e, *angles = (value for _, value in sf.zfs(1, 1, tensor=matrix).values[1:])
+    spin = spin_matrices(1)
+    expected = np.einsum("aij,ab,bjk->ik", spin, matrix, spin)
+    np.testing.assert_allclose(whole_splitting(1, d, e, angles), expected, atol=1e-3)
+    assert 0 < e / d < 1 / 3
+
+
+def test_megahertz_given_as_hertz():
+    with pytest.warns(sf.SpinframeWarning, match="2870 looks like MHz"):
+        sf.SpinSystem(["e1"], [sf.zfs(1, 1, 2870)])

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import spinframe as sf
+from spinframe.plugins.distortions.factors import warn_of_percent
 
 
 @sf.hookimpl
@@ -86,8 +88,19 @@ def rf_map(
         if weights is not None:
             raise sf.InputError("an rf map file has its own weights")
         return _read(places, step)
-    tables = [np.asarray(place, dtype=complex) for place in places]
-    shares = np.ones(len(tables)) / len(tables) if weights is None else np.asarray(weights, float)
+    return _map(places, weights, step, "an rf map")
+
+
+def _map(places: Iterable[ArrayLike], weights: ArrayLike | None, step: int, name: str) -> RfMap:
+    try:
+        tables = [np.asarray(place, dtype=complex) for place in places]
+        count = len(tables)
+        shares = np.ones(count) / count if weights is None else np.asarray(weights, float)
+    except (TypeError, ValueError):
+        given = places if weights is None else (places, weights)
+        raise sf.InputError(f"an rf map takes lists of numbers, not {given!r:.60}") from None
+    if not isinstance(step, Real) or step % 1:
+        raise sf.InputError(f"the step of an rf map must be a whole number, not {step!r:.60}")
     if len({table.shape[1:] for table in tables}) != 1 or not all(
         t.ndim == 2 and t.size for t in tables
     ):
@@ -96,9 +109,12 @@ def rf_map(
         )
     if shares.shape != (len(tables),) or not all(np.isfinite(a).all() for a in (shares, *tables)):
         raise sf.InputError(f"an rf map needs finite factors, and {len(tables)} finite weights")
+    if not shares.any():
+        raise sf.InputError("the weights of the rf map are all 0, and so is any signal")
     for table in tables:
         if step < 1 or (len(table) > 1 and len(table) % step):
             raise sf.InputError(f"the step {step} must divide the {len(table)} samples of a place")
+    warn_of_percent(np.concatenate(tables), name)
     factors = tuple(tuple(map(tuple, table.tolist())) for table in tables)
     return RfMap(factors, tuple(shares.tolist()), int(step))
 
@@ -133,7 +149,7 @@ def _read(path: str | os.PathLike[str], step: int) -> RfMap:
             sf.warn(
                 f"{os.fspath(path)} announces {place_count} places; {unread} numbers are unread"
             )
-        return rf_map(places, weights, step)
+        return _map(places, weights, step, os.fspath(path))
     except sf.InputError as error:
         raise sf.InputError(error.message, location=os.fspath(path)) from None
 

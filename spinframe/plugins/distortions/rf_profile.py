@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import spinframe as sf
+from spinframe.plugins.distortions.factors import warn_of_percent
 
 
 @sf.hookimpl
@@ -62,12 +63,17 @@ def rf_profile(
         if weights is not None:
             raise sf.InputError("an rf profile file has its own weights")
         return _read(scales)
+    return _profile(scales, weights, "an rf profile")
+
+
+def _profile(scales: ArrayLike, weights: ArrayLike | None, name: str) -> RfProfile:
     try:
         table = np.array(scales, dtype=float)
         shares = np.ones(len(table)) if weights is None else np.array(weights, dtype=float)
     except (TypeError, ValueError):
-        raise sf.InputError(f"an rf profile takes lists of numbers, not {scales!r:.60}") from None
-    if table.ndim > 2 or not table.size or shares.shape != table.shape[:1]:
+        given = scales if weights is None else (scales, weights)
+        raise sf.InputError(f"an rf profile takes lists of numbers, not {given!r:.60}") from None
+    if table.ndim not in (1, 2) or not table.size or shares.shape != table.shape[:1]:
         raise sf.InputError(
             f"an rf profile needs one weight for each row of scales, not {shares.shape} for "
             f"{table.shape}"
@@ -76,6 +82,7 @@ def rf_profile(
         np.isfinite(table).all() and np.isfinite(shares).all() and shares.all() and shares.sum()
     ):
         raise sf.InputError("the values of an rf profile must be finite, and no weight may be 0")
+    warn_of_percent(table, name)
     rows = tuple(map(tuple, table.reshape(len(table), -1).tolist()))
     return RfProfile(rows, tuple((shares / shares.sum()).tolist()), table.ndim == 1)
 
@@ -97,11 +104,14 @@ def _read(path: str | os.PathLike[str]) -> RfProfile:
         if found < needed or any(len(words) != columns + 1 for _, words in table.rows()):
             raise sf.InputError(message, location=name)
         sf.warn(f"{name}: {message}; the last rows are unread")
-    if any(cell.lower().startswith("weight") for cell in table.header[:-1]):
-        raise sf.InputError("the weight must be the last column", location=table.header_place)
     values = np.reshape(numbers[2 : 2 + needed], (rows, -1))
+    for at, cell in enumerate(table.header[:-1]):
+        if cell.lower().startswith("weight"):
+            if len(table.header) != columns + 1:
+                raise sf.InputError("the weight must be the last column", location=name)
+            values = np.column_stack([np.delete(values, at, 1), values[:, at]])
     try:
-        return rf_profile(values[:, :-1], values[:, -1])
+        return _profile(values[:, :-1], values[:, -1], name)
     except sf.InputError as error:
         raise sf.InputError(error.message, location=name) from None
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -65,12 +66,20 @@ def transients(
     the ring-down after it is dropped. Plain pulses are left as they are.
     """
     is_file = isinstance(response, str | os.PathLike)
-    samples = np.ravel(np.asarray(_read(response) if is_file else response, dtype=complex))  # type: ignore[arg-type]
+    given = _read(response) if isinstance(response, str | os.PathLike) else response
+    try:
+        samples = np.ravel(np.asarray(given, dtype=complex))
+    except (TypeError, ValueError):
+        raise sf.InputError(
+            f"an impulse response is a list of numbers, not {given!r:.60}"
+        ) from None
     if not np.isfinite(samples).all() or abs(samples.sum()) <= 1e-14 * np.abs(samples).sum():
         message = "an impulse response must be finite, and must not sum to zero"
         raise sf.InputError(message, location=str(response) if is_file else "")
-    if not step > 0:
-        raise sf.InputError(f"the step of an impulse response must be positive, not {step}")
+    if not (isinstance(step, Real) and 0 < step < np.inf):
+        raise sf.InputError(f"the step of an impulse response must be positive, not {step!r}")
+    if not isinstance(channels, Iterable | None):
+        raise sf.InputError(f'channels are names such as "13C", not {channels!r:.60}')
     names = None if channels is None else (channels,) if isinstance(channels, str) else (*channels,)
     return Transients(tuple((samples / samples.sum()).tolist()), float(step), names)
 

@@ -3,13 +3,19 @@
 from typing import Annotated, Any
 
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import doubt_shape, values_of
 
 Coupling = Annotated[float, sf.Value(name="aniso")]
 
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"dipole": dipole, "dipole_ave": sf.InteractionType(dipole_ave, family="dipole")}
+    return {
+        "dipole": sf.InteractionType(dipole, from_tensor=_axial, doubt=doubt_shape),
+        "dipole_ave": sf.InteractionType(
+            dipole_ave, "dipole", from_tensor=_rhombic, doubt=doubt_shape
+        ),
+    }
 
 
 @sf.hookimpl
@@ -22,7 +28,8 @@ def dipole(
 ) -> sf.Term:
     """The dipolar coupling, H = 2 I·T·S, where T has the anisotropy `b` in Hz.
 
-    `b` has the sign of -γ_I γ_S, unless the option `dipole_check` is false.
+    `b` has the sign of -γ_I γ_S, unless the option `dipole_check` is false. `tensor` is the D of
+    H = I·D·S, with the principal values -b, -b and 2b.
     """
     return dipole_ave(context, first, second, b, 0.0, euler)
 
@@ -48,3 +55,17 @@ def dipole_ave(
             "set dipole_check to false to allow it"
         )
     return sf.Term(first, second, sf.principal_values(0, 2 * b, eta), euler)
+
+
+def _rhombic(tensor: sf.Tensor) -> dict[str, Any]:
+    return _values(tensor, "")
+
+
+def _axial(tensor: sf.Tensor) -> dict[str, Any]:
+    return _values(tensor, "dipole_ave takes that")
+
+
+def _values(tensor: sf.Tensor, no_eta: str) -> dict[str, Any]:
+    values = values_of(tensor, 2, no_iso="jcoupling takes that", no_eta=no_eta)
+    values["b"] = values.pop("aniso")
+    return values

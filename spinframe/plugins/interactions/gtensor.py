@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import Values, check_numbers, doubt_shape, values_of
 
 FREE_ELECTRON_G = 2.00231930436256
 _BOHR_MAGNETON_HZ_PER_TESLA = 13.9962449361e9
@@ -11,7 +14,7 @@ _BOHR_MAGNETON_HZ_PER_TESLA = 13.9962449361e9
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"gtensor": gtensor}
+    return {"gtensor": sf.InteractionType(gtensor, from_tensor=_from_tensor, doubt=_doubt)}
 
 
 @sf.hookimpl
@@ -38,7 +41,11 @@ def gtensor(
     eta: float = 0.0,
     euler: sf.Euler = sf.NO_ROTATION,
 ) -> sf.Term:
-    """The electron's offset, H = -(iso + T_zz) S_z, in Hz. See `gtensor_from_g`."""
+    """The electron's offset, H = -(iso + T_zz) S_z, in Hz.
+
+    `tensor` holds g values, and needs the field as `tesla`. The carrier is then the frequency of
+    the free electron in that field.
+    """
     if electron.species.is_nucleus:
         raise sf.InputError(f"{electron} is no electron; a nucleus has a shift")
     return sf.Term(electron, None, sf.principal_values(-iso, -aniso, eta), euler)
@@ -47,16 +54,45 @@ def gtensor(
 def gtensor_from_g(g1: float, g2: float, g3: float, tesla: float) -> tuple[float, float, float]:
     """Return `iso`, `aniso` and `eta` of `gtensor` for g values in any order.
 
-    The carrier is the frequency of the free electron in that field.
+    The carrier is the frequency of the free electron in that field. It sorts the axes, so they no
+    longer fit angles, or a hyperfine tensor, given for this order. `gtensor(1, tensor=(g1, g2, g3),
+    tesla=...)` keeps them.
     """
     mean, aniso, eta = sf.iso_aniso_eta(g1, g2, g3)
-    unit = tesla * _BOHR_MAGNETON_HZ_PER_TESLA
+    unit = _hertz_per_g(tesla)
     return (mean - FREE_ELECTRON_G) * unit, aniso * unit, eta
 
 
 def g_from_gtensor(iso: float, aniso: float, eta: float, tesla: float) -> tuple[float, ...]:
     """Return g_x, g_y and g_z for the values of `gtensor`."""
-    if not tesla:
+    if not (unit := _hertz_per_g(tesla)):
         raise sf.InputError("the field must not be 0")
-    unit = tesla * _BOHR_MAGNETON_HZ_PER_TESLA
     return tuple(FREE_ELECTRON_G + value / unit for value in sf.principal_values(iso, aniso, eta))
+
+
+def _hertz_per_g(tesla: float) -> float:
+    check_numbers(tesla=tesla)
+    if (strongest := np.abs(tesla).max()) > 100:
+        sf.warn(f"the field is in tesla, and {strongest:g} looks like mT, gauss or a frequency")
+    return tesla * _BOHR_MAGNETON_HZ_PER_TESLA
+
+
+def _from_tensor(tensor: sf.Tensor, tesla: float | None = None) -> dict[str, Any]:
+    if (largest := max(tensor.principal, key=abs)) and not 0.1 < abs(largest) < 100:
+        raise sf.InputError(f"its tensor holds g values, such as 2.006, not {largest:g}")
+    if tesla is None:
+        raise sf.InputError("g values need the field, as in tesla=0.35")
+    values, unit = values_of(tensor), _hertz_per_g(tesla)
+    return values | {
+        "iso": (values["iso"] - FREE_ELECTRON_G) * unit,
+        "aniso": values["aniso"] * unit,
+    }
+
+
+def _doubt(values: Values, system: sf.SpinSystem) -> str:
+    if 1.5 < values["iso"] < 2.5:
+        return (
+            f"iso is an offset in Hz, and {values['iso']:g} looks like a g value; gval2gtensor "
+            "converts those, and so does tensor= in Python"
+        )
+    return doubt_shape(values, system)

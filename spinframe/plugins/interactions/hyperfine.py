@@ -5,12 +5,23 @@ from collections.abc import Callable
 from typing import Any
 
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import (
+    Values,
+    check_numbers,
+    doubt_shape,
+    doubt_unit,
+    values_of,
+)
 
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    averaged = sf.InteractionType(hyperfine_ave, family="hyperfine")
-    return {"hyperfine": hyperfine, "hyperfine_ave": averaged}
+    return {
+        "hyperfine": sf.InteractionType(hyperfine, from_tensor=_axial, doubt=_doubt),
+        "hyperfine_ave": sf.InteractionType(
+            hyperfine_ave, "hyperfine", from_tensor=lambda t: values_of(t, 2), doubt=_doubt
+        ),
+    }
 
 
 @sf.hookimpl
@@ -39,6 +50,9 @@ def hyperfine(
     """The hyperfine coupling, H = S_z [iso I_z + 2 (T_xz I_x + T_yz I_y + T_zz I_z)], in Hz.
 
     The electron and the nucleus may come in either order. It needs the frame "DNPframe".
+
+    `tensor` is the A of H = S·A·I in Hz, so `iso` is its mean and `aniso` is (A_zz - iso)/2. The
+    electron's γ counts as positive, so a tensor with its physical sign is given as -A.
     """
     return hyperfine_ave(first, second, iso, aniso, 0.0, euler)
 
@@ -59,14 +73,25 @@ def hyperfine_ave(
     return sf.Term(first, second, sf.principal_values(iso, 2 * aniso, eta), euler)
 
 
+def _axial(tensor: sf.Tensor) -> dict[str, Any]:
+    return values_of(tensor, 2, no_eta="hyperfine_ave takes that")
+
+
+def _doubt(values: Values, system: sf.SpinSystem) -> str:
+    size = max(values["iso"], values["aniso"], key=abs)
+    return doubt_unit(size, 200, "MHz, or mT or gauss") or doubt_shape(values, system)
+
+
 def ab_from_hyperfine(iso: float, aniso: float, beta: float) -> tuple[float, float]:
     """Return the secular and pseudo-secular couplings A and B at `beta` degrees from the field."""
+    check_numbers(iso=iso, aniso=aniso, beta=beta)
     angle = math.radians(beta)
     return iso + aniso * (3 * math.cos(angle) ** 2 - 1), 1.5 * aniso * math.sin(2 * angle)
 
 
 def hyperfine_from_ab(a: float, b: float, beta: float) -> tuple[float, float]:
     """Return `iso` and `aniso` from the couplings A and B at `beta` degrees from the field."""
+    check_numbers(a=a, b=b)
     secular, pseudo_secular = ab_from_hyperfine(0, 1, beta)
     if abs(pseudo_secular) < 1e-12:
         raise sf.InputError(f"at beta = {beta:g} B is 0 for any coupling, so aniso is unknown")

@@ -3,11 +3,15 @@
 from typing import Any
 
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import doubt_shape, values_of
 
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"jcoupling": jcoupling}
+    declared = sf.InteractionType(
+        jcoupling, from_tensor=lambda t: values_of(t, 2), doubt=doubt_shape
+    )
+    return {"jcoupling": declared}
 
 
 def jcoupling(
@@ -18,7 +22,10 @@ def jcoupling(
     eta: float = 0.0,
     euler: sf.Euler = sf.NO_ROTATION,
 ) -> sf.Term:
-    """The J coupling, H = iso I·S + 2 I·T·S, in Hz. `aniso` acts like a dipolar coupling."""
+    """The J coupling, H = iso I·S + 2 I·T·S, in Hz. `aniso` acts like a dipolar coupling.
+
+    `tensor` is the whole J of H = I·J·S, in Hz, so `aniso` is (J_zz - iso)/2.
+    """
     if first == second:
         raise sf.InputError(f"{first} cannot be coupled to itself")
     if not (first.species.is_nucleus and second.species.is_nucleus):

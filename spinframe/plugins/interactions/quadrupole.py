@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import Values, doubt_shape, doubt_unit, values_of
 
 # The largest first-order shift of a line over the Larmor frequency, 3·C_Q/(4I·ν_L), at which each
 # order puts some line off by a twentieth of that shift. Found by exact diagonalisation.
@@ -12,7 +13,7 @@ _LARGEST_RATIO_OF_SPIN_1_TO_FIRST_ORDER = 0.26
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"quadrupole": quadrupole}
+    return {"quadrupole": sf.InteractionType(quadrupole, from_tensor=_from_tensor, doubt=_doubt)}
 
 
 def quadrupole(
@@ -27,7 +28,8 @@ def quadrupole(
     """The quadrupole coupling, H = I·T·I / (2I(2I - 1)), where T has the anisotropy C_Q in Hz.
 
     `order` is 1, 2 or 3: how far perturbation theory about the Zeeman term is taken. In the
-    laboratory frame nothing is truncated, and it has no effect.
+    laboratory frame nothing is truncated, and it has no effect. `tensor` is T = eQV/h in Hz, with
+    V the field gradient.
     """
     if spin.s < 1 or not spin.species.is_nucleus:
         raise sf.InputError(f"a quadrupole coupling needs a nucleus with I >= 1, not {spin}")
@@ -44,6 +46,19 @@ def quadrupole(
         raise sf.InputError(f"order {order} needs a magnetic field, but proton_frequency is 0")
     third = _third_order(spin, first.tensor) if order == 3 else []
     return [first, *_second_order(spin, first.tensor), *third]
+
+
+def _from_tensor(tensor: sf.Tensor) -> dict[str, Any]:
+    values = values_of(tensor, no_iso="a field gradient has none")
+    values["cq"] = values.pop("aniso")
+    return values
+
+
+def _doubt(values: Values, system: sf.SpinSystem) -> str:
+    # Residual couplings in ordered liquids are this small, but have no second order.
+    if values["order"] > 1 and (slip := doubt_unit(values["aniso"], 300, "kHz or MHz")):
+        return f"{slip}. If it is that small, order 1 is enough"
+    return doubt_shape(values, system)
 
 
 def _warn_if_too_large(spin: sf.Spin, order: int, cq: float) -> None:

@@ -4,13 +4,16 @@ import math
 from typing import Annotated, Any
 
 import spinframe as sf
+from spinframe.plugins.interactions.tensors import doubt_shape, values_of
 
 HertzOrPpm = Annotated[float, sf.Value(ppm=True)]
 
 
 @sf.hookimpl
 def spinframe_interactions() -> dict[str, Any]:
-    return {"shift": shift}
+    return {
+        "shift": sf.InteractionType(shift, from_tensor=lambda t: values_of(t), doubt=doubt_shape)
+    }
 
 
 def shift(
@@ -22,7 +25,8 @@ def shift(
 ) -> sf.Term:
     """The chemical shift, H = -sign(γ) (iso + T_zz) I_z.
 
-    `iso` and `aniso` = δ_zz - δ_iso are in Hz, or in ppm as `ppm(10)`.
+    `iso` and `aniso` = δ_zz - δ_iso are in Hz, or in ppm as `ppm(10)`. In their place, `tensor` is
+    the shift tensor δ, in Hz or as `ppm(matrix)`; a shielding has the opposite sign.
     """
     if not spin.species.is_nucleus:
         raise sf.InputError(f"{spin} is an electron, which has a gtensor")
