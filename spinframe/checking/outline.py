@@ -150,6 +150,7 @@ def in_words(seconds: float) -> str:
 
 def _replay(run: Run, played: Run) -> None:
     run._variables_read |= played._variables_read
+    run._is_script = played._is_script
     run.play(played._events)
 
 

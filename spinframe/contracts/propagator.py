@@ -177,8 +177,13 @@ class Propagator(ABC):
     mixes no other states than they do, and turns with the phase of the rf.
 
     `relative_size` is the memory of an evolution over that of a matrix U. Chunks are sized by it.
+
+    Each point of a scan and each row of a distribution gets a propagator of its own, made from an
+    experiment with its values. `reads_values = False` promises to know the interactions only
+    through the `Steps`; one propagator then serves them all in one batch.
     """
 
+    reads_values = True
     is_exact = False
     keeps_symmetries = False
     relative_size = 1.0

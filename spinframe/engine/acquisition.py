@@ -59,11 +59,18 @@ class Acquisition:
         """The experiment's spectral width, or else the one that the sampling implies, or 0."""
         if self._experiment.spectral_width is not None:
             return self._experiment.spectral_width
+        return self.sampling_rate or self._width
+
+    @property
+    def sampling_rate(self) -> float:
+        """The rate in Hz of the first row's single points, if they are evenly spaced; else 0."""
+        if len(self._sample_times) < 2:
+            return 0.0
         points = self._experiment.points or self.point_count // (self._experiment.rows or 1)
         dwells = np.diff(self._sample_times[:points])
         if len(dwells) and dwells[0] > 0 and np.allclose(dwells, dwells[0], rtol=1e-9, atol=0):
             return float(1e6 / dwells.mean())
-        return self._width
+        return 0.0
 
     def set_detect(self, matrix: Array) -> None:
         """Replace the first detect operator."""

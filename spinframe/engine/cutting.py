@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinframe.engine.instructions import Piece, Pieces, Repeat, Span
+from spinframe.engine.instructions import Passes, Piece, Pieces, Repeat, Rotation, Span
 from spinframe.errors import InputError
 from spinframe.model import limits
 
 # How far, in µs, a stored propagator may be from where it belongs.
 STORED_TOLERANCE = 1e-5
+# From so many passes between two points on, they are not listed one by one.
+MANY_PASSES = 256
 
 
 def rounding_of(time: float) -> float:
@@ -61,18 +63,30 @@ class Body:
         what = f"repeating the body of acq_block ({self.length:g} us) between the points"
         limits.CUT_EVENTS.check(max(1, passes) * each, what)
 
-    def _timed(self) -> Iterator[tuple[float, Piece]]:
+    def _timed(self, dwell: float) -> Iterator[tuple[float, Piece]]:
         """Yield every piece for ever, with its time since `start`."""
         length = self.length
         first, later = _with_offsets(self.first), _with_offsets(self.later)
-        for number in itertools.count():
+        plain = [(offset, piece) for offset, piece in later if isinstance(piece, Span | Rotation)]
+        number = 0
+        while True:
+            now = number * length
+            uncut = math.floor((now // dwell + 1) * dwell / length) - number - 1
+            if number and uncut >= MANY_PASSES and len(plain) == len(later):
+                start = self.start + now
+                pieces = (
+                    p._replace(start=start + t) if isinstance(p, Span) else p for t, p in plain
+                )
+                yield now, Passes(tuple(pieces), length, uncut)
+                number += uncut
             for offset, piece in later if number else first:
                 yield number * length + offset, piece
+            number += 1
 
     def _cut(self, dwell: float) -> Iterator[Pieces]:
         interval: list[Piece] = []
         sample = 1
-        for begin, piece in self._timed():
+        for begin, piece in self._timed(dwell):
             end, done = begin + piece.length, 0.0
             slack = STORED_TOLERANCE if isinstance(piece, Repeat) else rounding_of(end)
             if isinstance(piece, Repeat):

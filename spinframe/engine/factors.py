@@ -84,7 +84,7 @@ class _Factors:
 
     def current(self) -> Array:
         terms = self._hamiltonian.terms
-        for index, entries in enumerate(terms.nominal):
+        for index, entries in terms.nominal.items():
             if self._written.get(index) is not entries and index not in terms.rows[0]:
                 self._write(index, entries, self._all, slice(None))
                 self._written[index] = entries

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe.contracts.partition import Partition
-from spinframe.engine.instructions import Piece, Pieces, Repeat, Rotation, Span, Stored
+from spinframe.engine.cutting import MANY_PASSES
+from spinframe.engine.instructions import Passes, Piece, Pieces, Repeat, Rotation, Span, Stored
 from spinframe.engine.phases import KnownFields, Turn, leading_phase, turn_of, turned
 from spinframe.engine.ratios import as_ratio
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
-from spinframe.engine.stretches import Divider, Kind, Stretch
+from spinframe.engine.stretches import Divider, Kind, Stretch, repeated
 from spinframe.model import limits
 from spinframe.model.arrays import Array
 
@@ -239,7 +240,40 @@ class Graph:
             return [self.power(self.of_stored(piece.stored), piece.repetitions)]
         if isinstance(piece, Rotation):
             return [self._rotation(piece)]
+        if isinstance(piece, Passes):
+            return self._passes(piece)
         return [ref for part in self._divider.divide(piece) for ref in self._stepped(*part)]
+
+    def _passes(self, piece: Passes) -> list[Ref]:
+        """Return the passes of a short body as a power, as far as they repeat with the rotor."""
+        spans = [each for each in piece.pieces if isinstance(each, Span)]
+        parts = [part for span in spans for part in self._divider.divide(span)]
+        count, steps = piece.repetitions, sum(stretch.step_count for _, stretch in parts)
+        # Nothing is shared between so many short passes, so they go to the kernel side by side.
+        may_join = len(spans) == len(piece.pieces) and steps <= 8 and self._takes_powers
+        may_join = may_join and self._setup.propagator.is_exact and bool(repeated(parts, 1))
+
+        def passes(first: int, stop: int) -> list[Ref]:
+            if stop - first < MANY_PASSES or not may_join:
+                pieces = (each for number in range(first, stop) for each in piece.nth(number))
+                return [ref for each in pieces for ref in self._factors(each)]
+            leaves, most = [], MOST_STEPS_IN_A_LEAF // steps
+            for number in range(first, stop, most):
+                kind, stretch = repeated(parts, min(most, stop - number)) or parts[0]
+                start = stretch.start + number * piece.period
+                leaves.append(self._leaf(kind, stretch._replace(start=start)))
+            return leaves
+
+        period = None
+        if self._takes_powers and not any(stretch.carriers for _, stretch in parts):
+            if not any(self._divider.varies_in_time(kind) for kind, _ in parts):
+                period = 1, 0
+            elif self.gamma_interval:
+                period = _period_in_steps(piece.period / self.gamma_interval, count)
+        if period is None:
+            return passes(0, count)
+        power = self.power(self.product(passes(0, period[0])), count // period[0], period[1])
+        return [power, *passes(count - count % period[0], count)]
 
     def _stepped(self, kind: Kind, stretch: Stretch) -> list[Ref]:
         count, per_element = stretch.rf.shape[1], stretch.steps_per_element
@@ -309,6 +343,7 @@ class Graph:
             stretch.rf.tobytes(),
             stretch.offsets,
             gradient,
+            None if stretch.uneven is None else stretch.uneven.tobytes(),
         )
         is_unitary = self._setup.propagator.is_unitary(bool(kind.driven))
         rf_time = stretch.step * stretch.step_count if kind.driven else 0.0

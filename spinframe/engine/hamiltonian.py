@@ -79,8 +79,8 @@ class Hamiltonian:
         is_diagonal = cache(self.terms.operators.is_diagonal)
         self.row_is_diagonal = np.array(
             [
-                all(is_diagonal(e.operator) for entries in self.terms.of_row(row) for e in entries)
-                for row in range(len(self.terms.rows))
+                all(is_diagonal(e.operator) for each in row.values() for e in each)
+                for row in map(self.terms.of_row, range(len(self.terms.rows)))
             ]
         )
         self.row_is_diagonal &= not registry.find(
@@ -129,7 +129,7 @@ class Hamiltonian:
         """Return, by interaction and operator, the highest harmonic in any row."""
         highest: dict[tuple[int, int], int] = {}
         for row in range(len(self.terms.rows)):
-            for index, entries in enumerate(self.terms.of_row(row)):
+            for index, entries in self.terms.of_row(row).items():
                 for entry in entries:
                     key = index, entry.operator
                     highest[key] = max(highest.get(key, 0), entry.harmonic)

@@ -68,7 +68,26 @@ class Repeat(NamedTuple):
         return self.stored.length * self.repetitions
 
 
-Piece = Span | Rotation | Repeat
+class Passes(NamedTuple):
+    """The pieces of a short body, played `repetitions` times, each pass `period` after the last."""
+
+    pieces: tuple[Span | Rotation, ...]
+    period: float
+    repetitions: int
+
+    @property
+    def length(self) -> float:
+        return self.period * self.repetitions
+
+    def nth(self, number: int) -> list[Span | Rotation]:
+        """Return the pieces of one pass."""
+        later = number * self.period
+        return [
+            p._replace(start=p.start + later) if isinstance(p, Span) else p for p in self.pieces
+        ]
+
+
+Piece = Span | Rotation | Repeat | Passes
 Pieces = tuple[Piece, ...]
 
 

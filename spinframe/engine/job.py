@@ -12,6 +12,7 @@ import numpy as np
 from spinframe.contracts.backend import Kernels, Workload
 from spinframe.contracts.propagator import Evolution
 from spinframe.engine.backward import gradient
+from spinframe.engine.carrier import line_shifts
 from spinframe.engine.chunks import Grain
 from spinframe.engine.ensemble import EnsembleAxis, Members, as_array
 from spinframe.engine.factors import MemberBatch
@@ -58,6 +59,7 @@ class Job:
         self._units = units
         self.point_count = timeline.acquisition.point_count
         self.spectral_width = timeline.acquisition.spectral_width
+        self.line_shifts = line_shifts(setup, timeline)
         self.unit_size = sum(len(part.offsets) for part in parts)
         self.rf_time = max(part.plan.rf_time for part in parts)
         self.has_target = timeline.acquisition.has_target
@@ -221,11 +223,12 @@ def jobs_for(setup: Setup, recordings: Iterable[Recording], shortcuts: Shortcut)
         return
     gammas = setup.ensemble.shape[EnsembleAxis.GAMMA]
     for timeline, recorded, _ in recordings:
-        for is_diagonal, members in _by_diagonality(setup, recorded):
+        for own, is_diagonal, members in _by_rows(setup, recorded):
             whole = gammas if _holds_whole_runs(members, gammas) else 1
-            plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts)
+            plan = plan_within_memory(own, timeline, is_diagonal, whole, shortcuts)
+            setup.steps = own.steps
             part = Part(plan, np.arange(plan.gamma_count))
-            yield Job(setup, timeline, [part], members[:: plan.gamma_count])
+            yield Job(own, timeline, [part], members[:: plan.gamma_count])
 
 
 def _gcompute_jobs(setup: Setup, recordings: list[Recording], shortcuts: Shortcut) -> Iterator[Job]:
@@ -240,28 +243,31 @@ def _gcompute_jobs(setup: Setup, recordings: list[Recording], shortcuts: Shortcu
         patterns, which = np.unique(played.reshape(-1, gammas), axis=0, return_inverse=True)
         groups = [(row, gammas * np.flatnonzero(which == n)) for n, row in enumerate(patterns)]
     for pattern, all_units in groups:
-        for is_diagonal, units in _by_diagonality(setup, all_units):
+        for own, is_diagonal, units in _by_rows(setup, all_units):
             parts = []
             for index in distinct(pattern):
                 offsets = np.flatnonzero(pattern == index)
                 timeline = recordings[index].timeline
                 is_share = len(offsets) < gammas
                 whole = 1 if is_share else gammas
-                plan = plan_within_memory(setup, timeline, is_diagonal, whole, shortcuts, is_share)
+                plan = plan_within_memory(own, timeline, is_diagonal, whole, shortcuts, is_share)
+                setup.steps = own.steps
                 parts.append(Part(plan, offsets))
-            yield Job(setup, timeline, parts, units)
+            yield Job(own, timeline, parts, units)
 
 
-def _by_diagonality(setup: Setup, members: Members) -> Iterator[tuple[bool, Members]]:
-    """Part the rows of a distribution whose delays are integrated exactly from the others."""
+def _by_rows(setup: Setup, members: Members) -> Iterator[tuple[Setup, bool, Members]]:
+    """Part the rows that need a propagator of their own, or whose delays are integrated exactly."""
     flags = setup.hamiltonian.row_is_diagonal
-    if flags.all() or not flags.any():
-        yield bool(flags[0]), members
+    if not setup.needs_rows_apart and (flags.all() or not flags.any()):
+        yield setup, bool(flags[0]), members
         return
     numbers = as_array(members)
-    is_diagonal = flags[setup.ensemble.batch(numbers).row]
-    for flag in distinct(is_diagonal):
-        yield bool(flag), numbers[is_diagonal == flag]
+    rows = numbers // setup.ensemble.row_size
+    for row in distinct(rows) if setup.needs_rows_apart else ():
+        yield setup.of_row(row), bool(flags[row]), numbers[rows == row]
+    for flag in () if setup.needs_rows_apart else distinct(flags[rows]):
+        yield setup, bool(flag), numbers[flags[rows] == flag]
 
 
 def _patch_size(setup: Setup) -> int:

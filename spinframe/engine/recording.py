@@ -10,6 +10,7 @@ from spinframe.engine.merging import LARGEST_DIMENSION, merged, outline
 from spinframe.engine.passes.groups import group_setups
 from spinframe.engine.run import Run
 from spinframe.engine.setup import Setup
+from spinframe.engine.slips import warn_of_slips
 from spinframe.engine.space import NotSeparableError
 from spinframe.engine.timeline import Timeline
 from spinframe.errors import warn
@@ -35,10 +36,12 @@ def recordings(setup: Setup) -> Iterator[Recording]:
     """Yield recordings that together hold every member once."""
     run = _played(setup, 0)
     variables_read = set(run._variables_read)
+    if setup.space.holds([1]):
+        warn_of_slips(setup, run._played(), run._timeline)
     if _tells_members_apart(setup, run):
         yield from _member_by_member(setup, run, variables_read)
     else:
-        yield Recording(run._timeline, range(setup.ensemble.size), tuple(run._events))
+        yield Recording(run._timeline, range(setup.ensemble.size), run._played())
     distribution = setup.experiment.sample.distribution
     for name in distribution.columns if distribution else ():
         if name not in variables_read and not split_value_name(name):
@@ -53,7 +56,7 @@ def recorded(experiment: Experiment) -> Experiment:
     run = _first_run(experiment)
     if run._axes_seen:
         return experiment
-    return experiment.replace(sequence=run._events)
+    return experiment.replace(sequence=run._played())
 
 
 def first_events(experiment: Experiment) -> tuple[Event, ...]:

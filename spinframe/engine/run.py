@@ -13,7 +13,7 @@ from spinframe.engine.setup import Setup
 from spinframe.engine.timeline import Timeline, check_body_event
 from spinframe.errors import InputError, unknown
 from spinframe.model.arrays import Array
-from spinframe.model.events import Event
+from spinframe.model.events import Event, Transcript
 from spinframe.model.interactions import Ppm
 from spinframe.model.sequence import Events, Phase, acquire, flatten
 from spinframe.model.system import SpinSystem, split_value_name
@@ -42,6 +42,7 @@ class Run:
         self._body: list[Event] | None = None
         self._axes_seen: set[EnsembleAxis] = set()
         self._variables_read: set[str] = set()
+        self._is_script = isinstance(setup.experiment.sequence, Transcript)
 
     @property
     def system(self) -> SpinSystem:
@@ -167,6 +168,9 @@ class Run:
             return (vectors * 1j * np.log(values) / seconds) @ np.linalg.inv(vectors)
         angles, vectors = diagonalise_unitary(matrix[None], array_kernels())
         return (vectors[0] * angles[0] / seconds) @ vectors[0].conj().T
+
+    def _played(self) -> tuple[Event, ...]:
+        return (Transcript if self._is_script else tuple)(self._events)
 
     @cached_property
     def _live(self) -> LiveMember:

@@ -1,5 +1,6 @@
 """What all members and all runs of one experiment share."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from spinframe.contracts.propagator import Propagator
+from spinframe.engine.carrier import carrier_offsets
 from spinframe.engine.conjugation import conjugated_signals, observed_species
 from spinframe.engine.controls import NO_CONTROLS
 from spinframe.engine.ensemble import Ensemble
@@ -23,6 +25,7 @@ from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import declaration
 from spinframe.model.matrices import Matrix, MatrixSpec
 from spinframe.model.shape import unit_phasor
+from spinframe.model.spins import Species
 from spinframe.model.system import SpinSystem, split_value_name
 from spinframe.registry import registry
 
@@ -34,10 +37,15 @@ class Setup:
     """An experiment that has been checked, with its Hamiltonian, ensemble and operators.
 
     `scanned` are systems that differ from its own only in values; each gives a signal of its own.
+    `like` is the setup of another group of the same spins, which has made what groups share.
     """
 
     def __init__(
-        self, experiment: Experiment, space: Space | None = None, scanned: Sequence[SpinSystem] = ()
+        self,
+        experiment: Experiment,
+        space: Space | None = None,
+        scanned: Sequence[SpinSystem] = (),
+        like: "Setup | None" = None,
     ) -> None:
         self.experiment, self.scanned = experiment, scanned
         self.space = space or Space(experiment.system)
@@ -61,13 +69,14 @@ class Setup:
         self.steps: dict[float, tuple[float, float]] = {}
         # How far the Hamiltonian changed within the worst step that has been judged, in radians.
         self.change_judged = 0.0
-        self.ensemble = Ensemble(experiment, len(scanned) or 1)
+        self.ensemble: Ensemble = like.ensemble if like else Ensemble(experiment, len(scanned) or 1)
         self.hamiltonian = Hamiltonian(experiment, self.space, scanned)
         self.start = self._operators(experiment.start, "start_operator")
         self.detect = self._operators(experiment.detect, "detect_operator") * self.space.others
-        self.conjugated = conjugated_signals(experiment)
-        self.observed = observed_species(experiment)
-        self.propagator = self._new_propagator()
+        self.conjugated: list[bool] = like.conjugated if like else conjugated_signals(experiment)
+        self.observed: Species | None = like.observed if like else observed_species(experiment)
+        self.carrier_offsets = carrier_offsets(experiment, self.observed)
+        self.propagator = self._new_propagator(experiment)
         sample = experiment.sample
         # In µs; 0 for a static sample.
         self.rotor_period = 1e6 / sample.spin_rate if sample.spin_rate else 0.0
@@ -84,14 +93,31 @@ class Setup:
         if structure_of(experiment) != structure_of(self.experiment):
             return False
         if experiment.system.interactions != self.experiment.system.interactions:
+            if self.propagator.reads_values:
+                return False
             self._hamiltonians.clear()
         self.experiment = experiment
-        self.propagator = self._new_propagator()
+        self.propagator = self._new_propagator(experiment)
         if len(self._matrices) * self.space.dimension**2 > _MOST_ELEMENTS_KEPT:
             self._matrices.clear()
         return self.hamiltonian.take_over(experiment.system)
 
-    def _new_propagator(self) -> Propagator:
+    @property
+    def needs_rows_apart(self) -> bool:
+        """Whether each row of the ensemble needs a propagator of its own."""
+        return self.propagator.reads_values and any(self.hamiltonian.terms.rows)
+
+    def of_row(self, row: int) -> "Setup":
+        """Return a twin whose propagator was made from the values of one row."""
+        experiment, twin = self.experiment, copy.copy(self)
+        sample = experiment.sample
+        if sample.distribution is not None:
+            sample = sample._changed(distribution=sample.distribution[row : row + 1])
+        system = self.hamiltonian.terms.systems[row]
+        twin.propagator = self._new_propagator(experiment._changed(system=system, sample=sample))
+        return twin
+
+    def _new_propagator(self, experiment: Experiment) -> Propagator:
         name = self.experiment.method.propagator
         make = registry.find("propagators", name, "propagator")
         for option in self.experiment.options:
@@ -101,7 +127,7 @@ class Setup:
                     f"choose it in the method line of par, or by Method(propagator='{needed}')",
                     about=option,
                 )
-        return make(self.experiment)
+        return make(experiment)
 
     def note_step(self, max_step: float, step: float, is_cut: bool) -> None:
         """Note a step in µs that approximates. What a cut leaves may be arbitrarily short."""
@@ -136,8 +162,7 @@ class Setup:
     def interactions_named(self, names: Iterable[str]) -> frozenset[str]:
         """Return the proper names of some interactions; "all" stands for every one."""
         # A term without values of its own is switched through the ones that it is made of.
-        pairs = zip(self.hamiltonian.terms.names, self.experiment.system.interactions, strict=True)
-        known = [name for name, interaction in pairs if interaction.values]
+        known = [each.name for each in self.experiment.system.interactions if each.values]
         found = set()
         for name in names:
             parts = split_value_name(f"{name}_value")

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinframe.contracts.backend import KernelChoice, Precision
 from spinframe.engine.backends import backend_named, kernels_for
+from spinframe.engine.carrier import middle_of_spectrum
 from spinframe.engine.controls import NO_CONTROLS, Controls
 from spinframe.engine.ensemble import Members
 from spinframe.engine.job import Job
@@ -152,7 +153,8 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
     done, width, rf_time, has_target = 0, None, 0.0, False
     report = resources.progress or (lambda done, total: None)
     size = len(setups) * setup.ensemble.size
-    first_jobs = []
+    first_jobs, propagators = [], {}
+    shifts: set[float] = set()
     for group, number, job in prepared.jobs():
         first_jobs += [job] if number < 2 else []
         width = job.spectral_width if width is None else width
@@ -160,6 +162,8 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
             raise InputError("all members must end with a target (oc_acq_...), or none")
         has_target = job.has_target
         rf_time = max(rf_time, job.rf_time)
+        propagators[id(job.setup)] = job.setup.propagator
+        shifts |= job.line_shifts
         report(done, size)
         with closing(_chunk_sums(group, number, job, prepared.stop, resources)) as sums:
             try:
@@ -172,14 +176,14 @@ def _summed(prepared: Prepared, controls: Controls, resources: Resources) -> lis
             except BaseException:
                 prepared.stop.set()
                 raise
-    for setup in setups:
-        setup.propagator.finish(rf_time / 1e6)
+    for propagator in propagators.values():
+        propagator.finish(rf_time / 1e6)
     warn_of_long_steps(prepared, first_jobs, resources)
     if not has_target:
         warn_of_missing_points(setup.experiment, total.shape[2])
     return [
         Outcome(
-            _signal(setup, sums[:, :1] if has_target else sums, width or 0.0),
+            _signal(setup, sums[:, :1] if has_target else sums, width or 0.0, shifts),
             *(has_target, sums[:, :1].real.ravel(), sums[:, 1:]),
         )
         for sums in total.swapaxes(0, 1)
@@ -228,7 +232,7 @@ def _padded(points: Array, count: int) -> Array:
     return longer
 
 
-def _signal(setup: Setup, sums: Array, width: float) -> Signal:
+def _signal(setup: Setup, sums: Array, width: float, shifts: set[float]) -> Signal:
     experiment = setup.experiment
     if not np.isfinite(sums).all():
         raise InputError(
@@ -242,7 +246,9 @@ def _signal(setup: Setup, sums: Array, width: float) -> Signal:
     domain = experiment.method.domain
     if domain == "time" and any(setup.conjugated):
         data[setup.conjugated] = data[setup.conjugated].conj()
-    direct = Axis("direct", points, domain, width, nucleus=getattr(setup.observed, "name", ""))
+    middle = middle_of_spectrum(setup, shifts) if points > 1 else 0.0
+    nucleus = getattr(setup.observed, "name", "")
+    direct = Axis("direct", points, domain, width, middle, nucleus=nucleus)
     indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
     origin = Origin(proton_frequency=abs(experiment.system.proton_frequency or 0.0))
     # Adding zero turns the -0 of conjugation into 0.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from spinframe.engine.graph import Graph
-from spinframe.engine.instructions import Piece, Span
+from spinframe.engine.instructions import Passes, Piece, Span
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS
 from spinframe.engine.stretches import DEFAULT_MAX_STEP, STEPS_PER_CARRIER_PERIOD
@@ -36,6 +36,8 @@ class StepCount:
     def add(self, pieces: Iterable[Piece], repeats: float = 1) -> None:
         """Count pieces that are played so many times, and refuse them if a limit is passed."""
         for span in pieces:
+            if isinstance(span, Passes):
+                self.add(span.pieces, repeats * span.repetitions)
             if not isinstance(span, Span):
                 continue
             if not self.may_be_many(span.length * repeats, span.conditions.max_step):

@@ -62,7 +62,7 @@ def warn_of_long_steps(prepared: Prepared, jobs: Sequence[Job], resources: Resou
 
 def _anisotropy(setup: Setup) -> float:
     """Return the largest span of a tensor in Hz."""
-    entries = (entry for entries in setup.hamiltonian.terms.of_row(0) for entry in entries)
+    entries = (entry for entries in setup.hamiltonian.terms.of_row(0).values() for entry in entries)
     tensors = (tensor for entry in entries if entry.harmonic for tensor in entry.tensors)
     return max((max(each.principal) - min(each.principal) for each in tensors), default=0.0)
 

@@ -46,6 +46,9 @@ class Stretch(NamedTuple):
     of the kind that is in the laboratory frame, its place, its frequency in turns/µs, and its
     phase in turns at `start`. Where there is a gradient to take, `source` is the event, the first
     of its elements that this holds, and the number of them all.
+
+    With `uneven`, each element is one step, `step` is their mean, and the rows of `uneven` are the
+    length of each step and the time over which its Hamiltonian is averaged.
     """
 
     start: float
@@ -57,6 +60,7 @@ class Stretch(NamedTuple):
     is_averaged: bool
     carriers: tuple[tuple[int, float, float], ...] = ()
     source: tuple[events.ShapedPulse, int, int] | None = None
+    uneven: Array | None = None
 
     @property
     def step_count(self) -> int:
@@ -77,6 +81,31 @@ class Stretch(NamedTuple):
             source=self.source and (self.source[0], self.source[1] + first, self.source[2]),
             gradient=None if self.gradient is None else self.gradient[first:stop],
         )
+
+
+def repeated(parts: list[tuple[Kind, Stretch]], passes: int) -> tuple[Kind, Stretch] | None:
+    """Return some passes through consecutive stretches as one, if one kind of step serves all."""
+    kind, first = max((kind for kind, _ in parts), key=lambda each: len(each.channels)), parts[0][1]
+    variants, rf, uneven = max(len(stretch.rf) for _, stretch in parts), [], []
+    for own, stretch in parts:
+        is_alike = own._replace(channels=kind.channels, driven=kind.driven) == kind
+        is_plain = stretch.offsets == first.offsets and stretch.gradient is None
+        if not (is_alike and is_plain and set(own.driven) <= set(kind.driven)) or stretch.carriers:
+            return None
+        rf.append(np.zeros((variants, stretch.step_count, len(kind.channels)), dtype=complex))
+        rf[-1][:, :, list(map(kind.channels.index, own.channels))] = _field_of_each_step(stretch)
+        uneven.append(_lengths(stretch))
+    lengths = np.tile(np.hstack(uneven), passes)
+    fields = np.tile(np.hstack(rf), (1, passes, 1))
+    return kind, first._replace(
+        step=lengths[0].mean(), steps_per_element=1, rf=fields, uneven=lengths
+    )
+
+
+def _lengths(stretch: Stretch) -> Array:
+    if stretch.uneven is not None:
+        return stretch.uneven
+    return np.full((2, stretch.step_count), [[stretch.step], [stretch.step * stretch.is_averaged]])
 
 
 class Divider:
@@ -284,9 +313,8 @@ def step_table(
 ) -> StepTable:
     """Lay out the steps of consecutive stretches."""
     counts = [stretch.step_count for stretch in stretches]
-    lengths = np.repeat([stretch.step for stretch in stretches], counts)
-    starts = np.concatenate([s.start + s.step * np.arange(s.step_count) for s in stretches])
-    spans = lengths * np.repeat([stretch.is_averaged for stretch in stretches], counts)
+    lengths, spans = np.hstack(list(map(_lengths, stretches)))
+    starts = np.concatenate([stretch.start + _starts(stretch) for stretch in stretches])
     offsets = np.repeat([stretch.offsets for stretch in stretches], counts, axis=0)
     gradient = np.concatenate(
         [
@@ -303,6 +331,12 @@ def step_table(
     later = (times_at(0.5), times_at(1.0)) if kind.uses_three_points else None
     layout = layout or layout_of(setup, kind)
     return StepTable(layout, lengths / 1e6, times_at(0.0), later, 2 * np.pi * rf, kind.is_pulse)
+
+
+def _starts(stretch: Stretch) -> Array:
+    if stretch.uneven is None:
+        return stretch.step * np.arange(stretch.step_count)
+    return np.cumsum(stretch.uneven[0]) - stretch.uneven[0]
 
 
 def _field_of_each_step(stretch: Stretch) -> Array:

@@ -82,7 +82,8 @@ class OperatorLibrary:
 class SystemTerms:
     """The entries of every interaction.
 
-    `nominal[i]` holds those of interaction i, and `rows[r][i]` what a row puts in their place.
+    Only the interactions i of the spins simulated are listed.
+    `nominal[i]` holds their entries, and `rows[r][i]` what a row puts in their place.
     `requires[i]` names the interactions that must be on for interaction i to act.
     """
 
@@ -91,29 +92,28 @@ class SystemTerms:
         self._options = experiment.options
         self._system = system = experiment.system
         self.operators = OperatorLibrary(space)
-        self.names = [interaction.name for interaction in system.interactions]
-        self.requires = [{name} for name in self.names]
-        self.nominal = [self._entries(system, index, True) for index in range(len(self.names))]
+        self.names = {index: system.interactions[index].name for index in space.interactions}
+        # These, and the interactions of other spins whose tensors they have asked for.
+        self._watched = dict(self.names)
+        self.requires = {index: {name} for index, name in self.names.items()}
+        self.nominal = {index: self._entries(system, index, True) for index in self.names}
+        # The spin system of each row.
+        self.systems = scanned
         self.rows: list[dict[int, list[Entry]]] = [{}]
         distribution = experiment.sample.distribution
         if scanned:
-            lines = zip(self.names, *(each.interactions for each in scanned), strict=True)
-            changed = {name for name, first, *rest in lines if any(one != first for one in rest)}
+            changed = set().union(*map(self._changed, scanned))
             self.rows = [self._row(each, changed, True) for each in scanned]
         elif distribution is not None:
             columns = {n: c for n, c in distribution.columns.items() if split_value_name(n)}
-            changed = {self.names[system.locate(name)[0]] for name in columns}
-            self.rows = [
-                self._row(system.with_values({n: c[row] for n, c in columns.items()}), changed)
-                for row in range(len(distribution.weights))
-            ]
+            changed = {system.interactions[system.locate(name)[0]].name for name in columns}
+            self.systems = space.systems_of_rows(columns, len(distribution))
+            self.rows = [self._row(each, changed) for each in self.systems]
 
     def take_over(self, system: SpinSystem) -> bool:
         """Take the values of a system with the same lines; fail if the terms are then others."""
-        pairs = zip(self.names, self._system.interactions, system.interactions, strict=True)
-        changed = {name for name, old, new in pairs if old != new}
-        self._system = system
-        for index, needed in enumerate(self.requires):
+        changed, self._system = self._changed(system), system
+        for index, needed in self.requires.items():
             if not needed.isdisjoint(changed):
                 before, entries = set(needed), self._entries(system, index, True)
                 if index in self.rows[0] or needed != before:
@@ -123,20 +123,23 @@ class SystemTerms:
                 self.nominal[index] = entries
         return True
 
-    def of_row(self, row: int) -> list[list[Entry]]:
+    def of_row(self, row: int) -> dict[int, list[Entry]]:
         """Return the entries of every interaction in one row."""
-        return [self.rows[row].get(index, entries) for index, entries in enumerate(self.nominal)]
+        return self.nominal | self.rows[row]
+
+    def _changed(self, system: SpinSystem) -> set[str]:
+        """Return the names of the interactions that differ in another system, and matter here."""
+        old, new = self._system.interactions, system.interactions
+        return {name for index, name in self._watched.items() if old[index] != new[index]}
 
     def _row(
         self, system: SpinSystem, changed: set[str], is_nominal: bool = False
     ) -> dict[int, list[Entry]]:
-        affected = [index for index, needed in enumerate(self.requires) if needed & changed]
+        affected = [index for index, needed in self.requires.items() if needed & changed]
         return {index: self._entries(system, index, is_nominal) for index in affected}
 
     def _entries(self, system: SpinSystem, index: int, is_nominal: bool) -> list[Entry]:
         interaction = system.interactions[index]
-        if not self._space.holds(interaction.spins):
-            return []
         try:
             terms = [
                 part
@@ -158,10 +161,11 @@ class SystemTerms:
     def _tensor_of(
         self, system: SpinSystem, asker: int, is_nominal: bool, name: str
     ) -> Tensor | None:
-        if name not in self.names:
+        if (index := self._space.index_of.get(name)) is None:
             return None
         self.requires[asker].add(name)
-        terms = self._terms(system, system.interactions[self.names.index(name)], asker, is_nominal)
+        self._watched[index] = name
+        terms = self._terms(system, system.interactions[index], asker, is_nominal)
         return next((term.tensor for term in terms if isinstance(term, Term)), None)
 
     def _entry(self, term: OperatorTerm) -> Entry | None:

@@ -27,7 +27,7 @@ from spinframe.engine.instructions import (
     Stored,
 )
 from spinframe.engine.step_count import StepCount
-from spinframe.errors import InputError, unknown, warn
+from spinframe.errors import InputError, unknown
 from spinframe.model import events
 from spinframe.model.times import check_time
 
@@ -63,7 +63,8 @@ class Timeline:
         self._setup = setup
         self._system = setup.experiment.system
         self._sample = setup.experiment.sample
-        self._no_offsets = (0.0,) * len(self._system.channels)
+        self._no_offsets = setup.carrier_offsets
+        self.has_offsets = any(self._no_offsets)
         self.conditions = Conditions(
             self._sample.rotor_angle, 0.0, frozenset(), self._no_offsets, None
         )
@@ -175,8 +176,6 @@ class Timeline:
         selection = None
         if fields or isinstance(event, events.Pulse):
             selection, self._selection = self._selection, None
-        if fields and event.microseconds >= 1e6:
-            self._warn_of_seconds()
         if isinstance(event, events.Pulse) and event.is_ideal:
             self._add(Rotation(event, selection))
         elif event.microseconds:
@@ -185,13 +184,6 @@ class Timeline:
             if not (self._is_in_body or self._setup.experiment.method.gcompute):
                 self._steps.add((span,))
             self._add(span)
-
-    def _warn_of_seconds(self) -> None:
-        # Input files, whose sequences are functions, count in µs; relaxation does take seconds.
-        if not callable(self._setup.experiment.sequence) and self._setup.propagator.is_unitary(
-            True
-        ):
-            warn("a pulse lasts a second or more; times are in s in Python, so 5 us is 5e-6")
 
     def _check_channels(self, names: Iterable[str]) -> None:
         for name in names:
@@ -212,7 +204,9 @@ class Timeline:
             case events.Offset():
                 given = dict(event.hertz)
                 self._check_channels(given)
-                return now._replace(offsets=tuple(given.get(c, 0.0) for c in self._system.channels))
+                self.has_offsets |= any(given.values())
+                pairs = zip(self._system.channels, self._no_offsets, strict=True)
+                return now._replace(offsets=tuple(own + given.get(c, 0.0) for c, own in pairs))
             case events.Switch():
                 names = self._setup.interactions_named(event.names)
                 return now._replace(
@@ -279,7 +273,7 @@ class Timeline:
         if event.count <= 0:
             return
         stored = self._stored_in(event.slot)
-        if any(self.conditions.offsets) or self.conditions.inactive:
+        if self.conditions.offsets != self._no_offsets or self.conditions.inactive:
             raise InputError(
                 f"the stored propagator {event.slot} cannot feel an offset or a turned-off "
                 "interaction; set the offsets to 0 and turn all on first"

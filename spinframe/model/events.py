@@ -16,6 +16,12 @@ class Event:
     __slots__ = ()
 
 
+class Transcript(tuple[Event, ...]):
+    """The events that an input file played. It counts in µs, and sets `sw` whether used or not."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Delay(Event):
     microseconds: float

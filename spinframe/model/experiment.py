@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from spinframe.errors import InputError, finite, unknown, whole
+from spinframe.errors import InputError, finite, flag, unknown, whole
 from spinframe.model import limits
 from spinframe.model.arrays import Record
 from spinframe.model.distortion import Distortion
-from spinframe.model.events import Event
+from spinframe.model.events import Event, Transcript
 from spinframe.model.interactions import Ppm
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, MatrixSpec, matrix_spec
 from spinframe.model.sample import Powder, crystal
@@ -49,6 +49,8 @@ class Method:
     def __post_init__(self) -> None:
         if self.domain not in ("time", "frequency"):
             raise unknown("domain", self.domain, ["time", "frequency"])
+        for name in "gcompute", "mean_steps", "check_rotor_phase":
+            object.__setattr__(self, name, flag(getattr(self, name), name))
         count = limits.INTERVALS.whole(
             self.points_per_cycle, "points_per_cycle", about="points_per_cycle"
         )
@@ -73,6 +75,10 @@ class Experiment(Record):
     The signal has `rows` rows of `points` points; by default as many points as the sequence
     samples. `spectral_width` and `indirect_width` are in Hz. `options` holds the settings of
     plugins, under the names of their `par` keywords.
+
+    `carrier` puts the transmitter and the receiver at a shift, in Hz or `ppm`: one for the observed
+    isotope, or one by channel. It holds throughout, and an `offset` counts from it. The signal's
+    axis follows both, so that each line stands at its true shift.
     """
 
     system: SpinSystem
@@ -89,6 +95,7 @@ class Experiment(Record):
     distortions: tuple[Distortion, ...]
     method: Method
     options: dict[str, Any]
+    carrier: float | Ppm | dict[str, float | Ppm]
 
     def __init__(
         self,
@@ -107,12 +114,21 @@ class Experiment(Record):
         distortions: Iterable[Distortion] = (),
         method: Method | None = None,
         options: Mapping[str, Any] | None = None,
+        carrier: float | Ppm | Mapping[str, float | Ppm] = 0.0,
     ) -> None:
         if spectral_width is not None:
             spectral_width = finite(spectral_width, "the spectral width", at_least=0)
+        for given, kind, what in (
+            (options, Mapping, "options"),
+            (distortions, Iterable, "distortions"),
+        ):
+            if given is not None and not isinstance(given, kind):
+                wanted = "a dictionary" if kind is Mapping else "a list"
+                raise InputError(f"{what} must be {wanted}, not {given!r:.60}")
+        is_script = isinstance(sequence, Transcript)
         self._set(
             system=system,
-            sequence=sequence if callable(sequence) else flatten(sequence),
+            sequence=sequence if callable(sequence) or is_script else flatten(sequence),
             sample=crystal() if sample is None else sample,
             start=_operators(start),
             detect=_operators(detect),
@@ -121,10 +137,11 @@ class Experiment(Record):
             spectral_width=spectral_width,
             indirect_width=finite(indirect_width, "the indirect spectral width", at_least=0),
             conjugate=conjugate,
-            detect_adjoint=bool(detect_adjoint),
-            distortions=tuple(distortions),
+            detect_adjoint=flag(detect_adjoint, "detect_adjoint"),
+            distortions=tuple(distortions or ()),
             method=Method() if method is None else method,
             options={name: _immutable(value) for name, value in (options or {}).items()},
+            carrier=_carrier(carrier),
         )
         self._check()
 
@@ -178,6 +195,8 @@ class Experiment(Record):
             # Words are their plugin's to judge: a relaxation time may be infinite.
             if isinstance(value, float) and keywords[name].kind != "words":
                 finite(value, name)
+            if keywords[name].kind == "boolean":
+                flag(value, name)
             if keywords[name].choices and value not in keywords[name].choices:
                 choices = ", ".join(map(str, keywords[name].choices))
                 raise InputError(f"{name} must be one of {choices}, not {value!r}", about=name)
@@ -187,6 +206,12 @@ class Experiment(Record):
         sample = self.sample
         motion = f"{sample.spin_rate:g} Hz" if sample.is_spinning else "static"
         return f"<Experiment {self.system!r}, {events}, {sample.orientations!r}, {motion}>"
+
+
+def _carrier(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return {channel: _carrier(value) for channel, value in given.items()}
+    return given if isinstance(given, Ppm) else limits.moderate(given, "the carrier")
 
 
 def _immutable(option: Any) -> Any:

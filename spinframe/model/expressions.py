@@ -131,7 +131,8 @@ class _Parser:
 
     def _spin_operator(self, number: str, letter: str) -> Operator:
         if number == "n":
-            return sum((_by_letter(spin, letter) for spin in self._spins), Operator({}))
+            each = (_by_letter(spin, letter).parts for spin in self._spins)
+            return Operator({support: part for parts in each for support, part in parts.items()})
         if len(number) > 9 or not 1 <= int(number) <= len(self._spins):
             raise InputError(
                 f"there is no spin {number:.20}; the spins are 1 to {len(self._spins)}"

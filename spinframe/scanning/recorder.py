@@ -37,7 +37,7 @@ class Recorder:
             run = _played(setup, 0)
         except NotSeparableError:
             run = _played(setup := Setup(wrapped), 0)
-        self._setup, self._events = setup, tuple(run._events)
+        self._setup, self._events = setup, run._played()
         return experiment if run._axes_seen else experiment._changed(sequence=self._events)
 
 

@@ -125,6 +125,9 @@ class Sweep:
             )
         signals = signals_of(map(self._experiment, numbers), len(numbers), resources)
         for number, signal in zip(numbers, signals, strict=True):
+            if self._subject.text and signal.direct.reference:
+                # As in the files that the script saves; each point may have another offset.
+                signal = signal.replace(direct=signal.direct.replace(reference=0.0))
             self._check(number, signal)
             yield number, signal
 

@@ -39,6 +39,8 @@ def data_set_of(
 ) -> Signal:
     """Return the signal, or in gradient mode the gradient laid out as one."""
     signal = outcome.signal
+    if signal.direct.reference:  # In the input language, REF is 0 until the script sets it.
+        signal = signal.replace(direct=signal.direct.replace(reference=0.0))
     if not controls.is_differentiated or not outcome.has_target:
         return signal
     points = np.zeros(

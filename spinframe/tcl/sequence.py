@@ -81,7 +81,7 @@ class TclSequence:
             script.define({"spinframe::reads_column": _reads, "spinframe::is_random": _is_random})
 
     def __call__(self, run: Run) -> None:
-        script = self._script
+        script, run._is_script = self._script, True
         # The values are set at once, but count as seen only when a trace reports a read.
         columns = [item for pair in run._variables().items() for item in pair]
         script.current_sequence = SequenceState(run)

@@ -4,14 +4,16 @@ import math
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from spinframe.errors import InputError
 from spinframe.files import read_bytes
 from spinframe.model.experiment import Experiment, Method
+from spinframe.model.interactions import Interaction
 from spinframe.model.spins import PROTON_GAMMA
 from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
+from spinframe.tcl.blocks import blamed_on
 from spinframe.tcl.methods import with_method_words
 from spinframe.tcl.parameters import NO_RELAXATION, Parameters
 from spinframe.tcl.reports import report
@@ -32,6 +34,8 @@ class _Translation:
     verbose: set[int]
     experiment: Experiment | None = None
     files: dict[tuple[str, ...], bytes | None] | None = None
+    # The only values that the experiment holds for; None if it holds for any.
+    interactions: tuple[Interaction, ...] | None = None
 
 
 class Translator:
@@ -72,21 +76,53 @@ class Translator:
         self.places, self.verbose = known.reader.places, known.verbose
         nuclei, interactions, channels = known.reader.read(overrides)
         # A script may rewrite a file faster than its time stamp ticks, so contents are compared.
-        if known.experiment and (not known.files or known.files == _contents(script, known.files)):
-            system = known.experiment.system._with_lines(interactions)
-            experiment = known.experiment._changed(system=system)
+        is_known = known.interactions in (None, interactions)
+        is_known = is_known and (not known.files or known.files == _contents(script, known.files))
+        if known.experiment and is_known:
+            experiment = known.experiment
+            if known.interactions is None:
+                experiment = experiment._changed(system=experiment.system._with_lines(interactions))
         else:
-            field = "magnetic_field" if "magnetic_field" in par else "proton_frequency"
-            system = SpinSystem(nuclei, interactions, channels, **{field: par.get(field)})
+            system = SpinSystem(nuclei, interactions, channels, **_field(par))
             files = script.files_asked_for = []
             try:
                 experiment = _translated(script, par, system)
             finally:
                 script.files_asked_for = None
             known.experiment, known.files = experiment, _contents(script, files)
+            known.interactions = interactions if _may_read_values(par) else None
         for line in report(experiment, self.verbose) if self.verbose else ():
             script.print(line)
         return experiment
+
+
+def lone_system(script: RunningScript) -> SpinSystem:
+    """Return the spin system of a file that runs nothing. Without a field, ppm stay ppm."""
+    par = Parameters(script)
+    frequency = _proton_frequency(par)
+    reader = SystemReader(script, script.array("spinsys"), frequency)
+    in_ppm = reader.plain_ppm() if frequency is None else {}
+    try:
+        system = SpinSystem(*reader.read(dict.fromkeys(in_ppm, "0")), **_field(par))
+        return system.with_values(in_ppm)
+    except InputError as error:
+        with blamed_on(script, (script.places | reader.places).get(error.about)):
+            raise
+
+
+def _field(par: Parameters) -> dict[str, Any]:
+    keyword = "magnetic_field" if "magnetic_field" in par else "proton_frequency"
+    return {keyword: par.get(keyword)}
+
+
+def _may_read_values(par: Parameters) -> bool:
+    """Tell whether an outside plugin gets the experiment, whose values it may use or change."""
+    words = par.get("method", ())
+    keywords, methods = registry.provided("par_keywords"), registry.provided("method_words")
+    used = [each for name, each in keywords.items() if name in par]
+    used += [each for name, each in methods.items() if any(w.startswith(name) for w in words)]
+    applied = (getattr(each.apply, "func", each.apply) for each in used if each.apply)
+    return any(not each.__module__.startswith("spinframe.") for each in applied)
 
 
 def _contents(

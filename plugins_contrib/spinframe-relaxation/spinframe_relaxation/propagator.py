@@ -22,6 +22,7 @@ _MOST_KEPT = 2**22
 class RelaxingPropagator(sf.Propagator):
     """Solves dρ/dt = −i[H, ρ] + R(ρ − ρ_eq) exactly within each step."""
 
+    reads_values = False
     is_exact = True
 
     def __init__(self, experiment: sf.Experiment) -> None:

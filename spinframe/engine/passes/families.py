@@ -107,6 +107,7 @@ def _plain_leaves(needed: Iterable[int], graph: Graph, setup: Setup) -> dict[int
         and is_exponential(setup, node.kind)
         and not (node.kind.uses_three_points or node.stretches[0].carriers)
         and node.stretches[0].gradient is None
+        and node.stretches[0].uneven is None
     }
 
 

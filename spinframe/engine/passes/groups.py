@@ -20,7 +20,9 @@ def group_setups(experiment: Experiment, scanned: Sequence[SpinSystem] = ()) -> 
     """Return a setup for each group; or just one, for all spins."""
     groups = _groups(experiment)
     if len(groups) > 1:
-        setups = [Setup(experiment, Space(experiment.system, group), scanned) for group in groups]
+        first = Setup(experiment, Space(experiment.system, groups[0]), scanned)
+        spaces = (Space(experiment.system, group, first.space) for group in groups[1:])
+        setups = [first, *(Setup(experiment, space, scanned, first) for space in spaces)]
         # The steps under a laboratory-frame pulse depend on all its channels at once.
         if setups[0].propagator.keeps_symmetries and not setups[0].hamiltonian.carriers:
             # Delays are stepped in every group if they are in one, as in the whole system.

@@ -13,6 +13,7 @@ def spinframe_propagators() -> dict[str, Callable[[sf.Experiment], sf.Propagator
 class ExactPropagator(sf.Propagator):
     """U = exp(-iH·duration) for each step."""
 
+    reads_values = False
     is_exact = True
     keeps_symmetries = True
 

@@ -34,6 +34,7 @@ def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
 class SplitPropagator(sf.Propagator):
     """Splits the steps of pulses, to the order in the option `split_order`. Delays stay exact."""
 
+    reads_values = False
     keeps_symmetries = True
 
     def __init__(self, experiment: sf.Experiment) -> None:
