@@ -32,6 +32,8 @@ class Cells:
         self._refuse_grouping_spaces(NO_BREAK_SPACE, " \t;,")
         self.text = self.text.replace(NO_BREAK_SPACE, " ")
         self._refuse_grouping_spaces(" ", "\t;")
+        if any(mark in self.text for mark in ",;\t") and " " in self.text:
+            self._join_phrases(is_csv)
         if "\t" in self.text:
             self._find_empty_tab_cells()
         if "," in self.text or ";" in self.text:
@@ -62,6 +64,14 @@ class Cells:
             raise self._fault(
                 match, "may be two numbers, or one with a thousands separator; remove the space"
             )
+
+    def _join_phrases(self, is_csv: bool) -> None:
+        """Keep a cell of several words as one, where a stronger mark separates the cells."""
+        marks = ",;\t" if is_csv else ";\t"
+        start = r"(?:[^\W\d_]{2}|[^\W\d_] [^\W\d_]|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:)"
+        rest = rf"{start}[^{marks}\n]*"
+        phrase = rf"(?m)(?<=[{marks}]) *{rest}|^ *{rest}(?=[{marks}])"
+        self.text = re.sub(phrase, lambda m: m[0].strip().replace(" ", QUOTED_SPACE), self.text)
 
     def _find_empty_tab_cells(self) -> None:
         """Tell a missing cell from tabs that only align: then every row has as many tabs."""

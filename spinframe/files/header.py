@@ -5,15 +5,17 @@ import re
 from typing import NamedTuple
 
 from spinframe.errors import InputError
+from spinframe.files.cells import EMPTY_CELL
 
 # What spreadsheets and data frames write where a number is missing.
 _MISSING = r"(?i:[-+]?(?:nan|inf|infinity)|n/?a|null|none)"
 _FAILED_FORMULA = r"(?:N/A|NV)\b|(?:DIV/0|VALUE|NUM|REF|NULL)!|(?:[A-Z]+[!?]|##+)\"?[,;\t][-+.\d#]"
-_COMMENT = rf'(?m)"?(?<!#)#(?!{_FAILED_FORMULA}).*|^[ \t]*(?:%|//|!(?![\d.])).*'
+_COMMENT = rf'(?m)"?(?<!#)#(?!{_FAILED_FORMULA}).*|^[ \t]*(?:%|//|```|!(?![\d.])).*'
 _NUCLEUS = r"(?:17O|\d{1,3}[A-DF-HJ-NP-Z][a-z]?)(?![a-z\d.])"
 _OTHER_UNITS = r"(?i)(?<![a-z])(?:[kmg]hz|rad|radians?|ppm|percent|db)(?![a-z])|%"
-_UNIT = r"(?i)[(\[]?(?:[kmg]?hz|deg\w*|°|rad\w*|%|ppm|db|[mun]?s|a\.u\.|-)[)\]]?"
+_UNIT = r"(?i)[(\[]?(?:[kmg]?hz|deg\w*|°|rad\w*|%|ppm|db|[mun]?s|a\.u\.|-+)[)\]]?"
 _NUMBER = rf"(?!{_NUCLEUS})(?:[^\w(\[]*\d|#|{_MISSING}$)"
+_DATE = r"\d{1,4}([-/.])\w{1,3}\1\d|\d\d?:\d\d"
 # O for 0, l for 1, or some other letter in place of the first digit.
 _MISTYPED = r"[-+]?(?:[OoIl.]+\d|\w\.\d|\w\d{2})"
 
@@ -29,7 +31,7 @@ class Header(NamedTuple):
 
 def without_comments(text: str) -> str:
     """Blank the comments, but not the #N/A or #### of a spreadsheet, which stand for a value."""
-    last = max(text.rfind(mark) for mark in ("#", "%", "//", "!"))
+    last = max(text.rfind(mark) for mark in ("#", "%", "//", "!", "```"))
     # Most files have their comments at the top, and the search is slow for the size of the rest.
     end = text.find("\n", last) + 1 or len(text)
     return text if last < 0 else re.sub(_COMMENT, "", text[:end]) + text[end:]
@@ -48,7 +50,8 @@ def split_header(text: str, after_counts: bool) -> tuple[Header, str]:
     for number, match in enumerate(re.finditer(r".*\n?", text)):
         words = re.findall(r'[^\s,;"“”]+', match[0])
         kept.append(match[0])
-        if _are_names(words):
+        is_rule = bool(header.names and words) and not "".join(words).strip("-")
+        if _are_names(words) or (is_rule and len(words) == len(header.names)):
             header, end = _header(match[0].rstrip("\n"), number, header), match.end()
             for at in (*titles, number):
                 kept[at] = "\n"
@@ -61,10 +64,35 @@ def split_header(text: str, after_counts: bool) -> tuple[Header, str]:
     return header, "".join(kept[: header.last + 1]) + text[end:] if end else text
 
 
+def comments_above(text: str) -> list[tuple[int, str]]:
+    """Return the number, from 0, and the words of each comment before the first other line."""
+    comments = []
+    for number, line in enumerate(re.finditer(r".*\n?", text)):
+        if comment := re.match(r'[\s"]*(?:[#%!]+|//|```\w*)(.*)', line[0]):
+            comments.append((number, comment[1].strip()))
+        elif line[0].strip(" \t\n,;"):
+            break
+    return comments
+
+
+def commented_header(comments: list[tuple[int, str]], width: int) -> Header:
+    """Return the last comment that has a name for each column, as NumPy and gnuplot write it."""
+    for number, line in comments[::-1][:3]:
+        if len(line) < 1000 and _are_names(re.findall(r'[^\s,;"“”]+', line)):
+            names = _names_in(re.sub(r"(?i)^(?:columns?|format|fields)\s*[:=]", "", line))
+            if len(names) == width:
+                return Header(names, number, number)
+    return Header()
+
+
 def _header(line: str, number: int, above: Header) -> Header:
     names = _names_in(line)
     if len(names) == len(above.names) and all(re.fullmatch(_UNIT, name) for name in names):
-        joined = tuple(f"{name} {unit}" for name, unit in zip(above.names, names, strict=True))
+        units = (unit.strip("()[]-") for unit in names)
+        joined = tuple(
+            f"{name} ({unit})" if unit and f"({unit})" not in name else name
+            for name, unit in zip(above.names, units, strict=True)
+        )
         return above._replace(names=joined, last=number)
     is_csv = len(names) > 1 and len(_names_in(line.replace(",", "_"))) < len(names)
     return Header(names, number, number, is_csv)
@@ -90,10 +118,7 @@ def _names_in(header: str) -> tuple[str, ...]:
 
 def chosen_columns(header: tuple[str, ...], wanted: tuple[str, ...], width: int) -> list[int]:
     """Return where the wanted columns are among `width`: by their names, or else the first ones."""
-    while len(header) > width and not header[0]:
-        header = header[1:]
-    places = {name: [at for at, cell in enumerate(header) if _names(cell, name)] for name in wanted}
-    found = {name: at[0] for name, at in places.items() if len(at) == 1}
+    found = named_places(header, wanted)
     is_whole = len(header) == width and len(set(found.values())) == len(found)
     if is_whole and len(found) == len(wanted):
         chosen = list(found.values())
@@ -114,6 +139,23 @@ def chosen_columns(header: tuple[str, ...], wanted: tuple[str, ...], width: int)
                 "frequencies must be in Hz and angles in degrees"
             )
     return chosen
+
+
+def named_places(header: tuple[str, ...], wanted: tuple[str, ...]) -> dict[str, int]:
+    """Return the column of each wanted name that the header gives to exactly one."""
+    found = {}
+    for name in wanted:
+        places = [at for at, cell in enumerate(header) if cell.lower() == name]
+        places = places or [at for at, cell in enumerate(header) if _names(cell, name)]
+        if len(places) == 1:
+            found[name] = places[0]
+    return found
+
+
+def is_remark(cells: list[str]) -> bool:
+    """Tell a column of words, dates or nothing from one of numbers, however damaged."""
+    filled = [cell for cell in cells if cell.strip(EMPTY_CELL)]
+    return all(re.match(_DATE, cell) or not re.match(_NUMBER, cell) for cell in filled)
 
 
 def _names(cell: str, name: str) -> bool:

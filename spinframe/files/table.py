@@ -14,6 +14,9 @@ from spinframe.errors import InputError
 from spinframe.files.disk import PathLike, read_bytes
 from spinframe.files.text import check_is_text, with_typeset_spaces
 
+# What an East Asian keyboard types for digits, letters and brackets.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+
 
 class Table:
     """The numbers in the contents of a text file. `name` is the file's, for messages.
@@ -28,6 +31,7 @@ class Table:
     `contents` begin.
 
     `header` holds the cells of the header row, if any, and `header_place` its "file:line".
+    `comments` holds the text of the comment lines at the top.
     """
 
     def __init__(
@@ -40,10 +44,13 @@ class Table:
         first_line: int = 1,
     ) -> None:
         from spinframe.files.cells import Cells
-        from spinframe.files.header import split_header, without_comments
+        from spinframe.files.header import comments_above, split_header, without_comments
 
         text = contents if isinstance(contents, str) else with_typeset_spaces(contents)
         check_is_text(text, name)
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
+        self._comments = comments_above(text)
+        self.comments = [comment for _, comment in self._comments]
         header, text = split_header(without_comments(text), has_counts)
         cells = Cells(text, name, first_line, columns, header.is_csv)
         self._text, self._commas_separate = cells.text, cells.commas_separate
@@ -109,15 +116,41 @@ class Table:
                 _check_is_not_split(words, has_points, place)
         return np.transpose(values)
 
-    def _chosen(self, names: tuple[str, ...], width: int) -> list[int]:
-        from spinframe.files.header import chosen_columns
+    def named(self) -> dict[str, NDArray[np.float64]]:
+        """Return the columns of numbers by their headings, which may stand in a comment.
 
+        Columns of text are left out. Unless each column has its own heading, the result is empty.
+        """
+        if (array := self._regular()) is not None:
+            names = self._headings(array.shape[1])[0]
+            if len(set(names)) < min(len(names), array.shape[1]) or len(names) < array.shape[1]:
+                return {}
+            return dict(zip(names, array.T, strict=False))
+        numeric, rows, _ = named_rows(self)
+        numbers = [numbers_in(words, place) for place, words in rows] if numeric else []
+        return dict(zip(numeric, np.transpose(numbers), strict=True))
+
+    def _headings(self, width: int) -> tuple[tuple[str, ...], str]:
+        """Return the header, or else a comment that has its form, and the place of it."""
+        from spinframe.files.header import commented_header
+
+        if self.header:
+            margin = next(at for at, name in enumerate((*self.header, "end")) if name)
+            return self.header[max(0, min(margin, len(self.header) - width)) :], self.header_place
+        comment = commented_header(self._comments, width)
+        return comment.names, f"{self._name}:{self._first_line + comment.first}"
+
+    def _chosen(self, names: tuple[str, ...], width: int) -> list[int]:
+        from spinframe.files.header import chosen_columns, named_places
+
+        header, place = self._headings(width)
+        # A comment may say anything, so it counts only if it names every column to read.
+        if not self.header and len(set(named_places(header, names).values())) < len(names):
+            return [*range(len(names))]
         try:
-            return (
-                chosen_columns(self.header, names, width) if self.header else [*range(len(names))]
-            )
+            return chosen_columns(header, names, width)
         except InputError as error:
-            raise InputError(error.message, location=self.header_place) from None
+            raise InputError(error.message, location=place) from None
 
     def _some_rows(self) -> list[tuple[str, list[str]]]:
         if rows := self.rows():
@@ -136,6 +169,33 @@ class Table:
 def read_table(path: PathLike, **options: Any) -> Table:
     """Return the `Table` in a file; the options are those of `Table`."""
     return Table(read_bytes(path), os.fspath(path), **options)
+
+
+def named_rows(table: Table) -> tuple[list[str], list[tuple[str, list[str]]], list[str]]:
+    """Return the names and rows of the columns that hold numbers, and the names of the others."""
+    from spinframe.files.cells import EMPTY_CELL
+    from spinframe.files.header import is_remark
+
+    rows = table._some_rows()
+    width = max(len(words) for _, words in rows)
+    names, header_place = table._headings(width)
+    if not names:
+        return [], rows, []
+    if len(names) < width == len(" ".join(names).split()):
+        names = tuple(" ".join(names).split())
+    padded = [words + [EMPTY_CELL] * (len(names) - len(words)) for _, words in rows]
+    kept = [at for at in range(len(names)) if not is_remark([words[at] for words in padded])]
+    # Only a remark at the end of a row may be missing, or have several words.
+    ends_in_remark = len(names) - 1 not in kept
+    for place, words in rows:
+        if len(words) <= max(kept, default=0) or (len(words) > len(names) and not ends_in_remark):
+            raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
+    numeric = [names[at] for at in kept]
+    for name in numeric:
+        if numeric.count(name) > 1:
+            raise InputError(f"the column '{name}' is named twice", location=header_place)
+    others = [name for at, name in enumerate(names) if name and at not in kept]
+    return numeric, [(place, [words[at] for at in kept]) for place, words in rows], others
 
 
 def numbers_in(words: list[str], place: str) -> list[float]:

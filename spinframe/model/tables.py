@@ -7,12 +7,16 @@ import numpy as np
 
 from spinframe.errors import InputError, warn
 from spinframe.files import PathLike, Table, numbers_in, read_bytes, read_table
+from spinframe.files.header import named_places
+from spinframe.files.table import named_rows
 from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations
 from spinframe.model.sample import Distribution
+from spinframe.model.system import split_value_name
 
+_OWN_UNIT = r"(?i)\s*[(\[](?:hz|ppm|deg\w*|°|a\.u\.)[)\]]$"
 _BINARY_HEADER = re.compile(rb"Orientations: *(\d{1,99}) *\r?\nAngles *: *([23]) *\r?\n")
 
 
@@ -37,7 +41,16 @@ def read_orientations(path: PathLike) -> Orientations:
 def _text_crystallites(table: Table, name: str) -> Array:
     if len(table.counts) != 1 or not table.counts[0].is_integer():
         raise InputError("the first line must be the number of crystallites", location=name)
-    count, rows = int(table.counts[0]), table.array()
+    count, names = int(table.counts[0]), ("alpha", "beta", "gamma", "weight")
+    found = named_places(table.header, names)
+    if found.keys() >= {"alpha", "beta", "weight"} and (
+        len(table.header) != 4 or "gamma" in found or len(table.named()) == 3
+    ):
+        rows = table.columns(*found).T
+    else:
+        rows = table.array()
+        if rows.shape[1] in (3, 4):
+            rows = table.columns(*names[: rows.shape[1] - 1], "weight").T
     if rows.shape[1] not in (3, 4):
         raise InputError(
             "every line must be 'alpha beta weight', or every line 'alpha beta gamma weight'; "
@@ -50,43 +63,63 @@ def _text_crystallites(table: Table, name: str) -> Array:
         warn(
             f"{name} announces {count} crystallites; the {len(rows) - count} after them are unread"
         )
-    if table.header:
-        rows = table.columns(*("alpha", "beta", "gamma")[: rows.shape[1] - 1], "weight").T
     for row in np.flatnonzero(rows[:count, -1] == 0):
         raise InputError("the weight of a crystallite must not be 0", location=table.rows()[row][0])
     return rows[:count]
 
 
 def read_distribution(path: PathLike) -> Distribution:
-    """Read an averaging file: a line of names, the last `weight`, then rows of numbers."""
+    """Read an averaging file: a line of names, one of them `weight`, then rows of numbers."""
     table = read_table(path, columns=2)
-    names, rows = " ".join(table.header).split(), table.rows()
-    if not rows or names[-1:] != ["weight"]:
+    columns = named_columns(table)
+    weights = [name for name in columns if name.lower() in ("weight", "weights")]
+    # Beside `weight`, `Weight` is a variable like any other.
+    weights = ["weight"] if "weight" in weights else weights
+    if len(weights) != 1:
         raise InputError(
-            "an averaging file has a line of names that ends in 'weight', then rows of numbers"
-            + (f"; here the last name is '{names[-1]}'" if names and rows else ""),
-            location=table.header_place if names or not rows else rows[0][0],
+            "an averaging file has a line of names, one of them 'weight', then rows of numbers"
+            + (f"; here the names are {', '.join(columns):.80}" if columns else ""),
+            location=table.header_place if table.header else table.rows()[0][0],
         )
-    columns = named_columns(names, rows, table.header_place)
-    del columns["weight"]
-    return Distribution(columns, [numbers_in(words[-1:], place)[0] for place, words in rows])
+    shares = columns.pop(weights[0])
+    for (place, _), share in zip(table.rows(), shares, strict=True):
+        if isinstance(share, Ppm):
+            raise InputError(f"a weight cannot be in ppm, as {share.value:g}p is", location=place)
+    return Distribution(columns, np.array(shares))
 
 
-def named_columns(
-    names: list[str], rows: list[tuple[str, list[str]]], header_place: str
-) -> dict[str, list[float | Ppm]]:
-    """Return the columns of a table's rows by their names. A value such as 5p is in ppm."""
+def named_columns(table: Table) -> dict[str, list[float | Ppm]]:
+    """Return the columns of numbers by their names, if they have any. 5p is in ppm."""
+    names, rows, remarks = named_rows(table)
+    in_ppm = [name.lower().endswith(("(ppm)", "[ppm]")) for name in names]
+    names = [_as_spelt(re.sub(_OWN_UNIT, "", name)) for name in names]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"the column '{name}' is named twice", location=header_place)
+            raise InputError(f"the column '{name}' is named twice", location=table.header_place)
+        if re.search(r"\s|\w[(\[](?i:[kmg]?hz|ppm|deg|rad|[muµ]?s)", name):
+            message = (
+                f"the name of a column must be one word, perhaps with (Hz), (ppm) or (deg), "
+                f"not '{name:.40}'"
+            )
+            raise InputError(message, location=table.header_place)
+    for name in remarks:
+        message = f"the column '{name:.40}' holds no numbers"
+        if split_value_name(name.lower()) or name.lower() == "weight":
+            raise InputError(message, location=rows[0][0])
+        warn(f"{table.header_place}: {message}, and is unread")
     columns: dict[str, list[float | Ppm]] = {name: [] for name in names}
-    for place, words in rows:
-        if len(words) != len(names):
-            raise InputError(f"expected {len(names)} values, not {len(words)}", location=place)
-        numbers = numbers_in([word.removesuffix("p") for word in words], place)
-        for column, word, number in zip(columns.values(), words, numbers, strict=True):
-            column.append(Ppm(number) if word.endswith("p") else number)
+    for place, words in rows if names else ():
+        numbers = numbers_in([re.sub("[pP]$", "", word) for word in words], place)
+        for at, column in enumerate(columns.values()):
+            column.append(Ppm(numbers[at]) if in_ppm[at] or words[at][-1] in "pP" else numbers[at])
+    # A data frame numbers its rows in a column without a name.
+    columns.pop("", None)
     return columns
+
+
+def _as_spelt(name: str) -> str:
+    """Lower the capitals of an interaction's value. Those of a variable count."""
+    return name.lower() if not split_value_name(name) and split_value_name(name.lower()) else name
 
 
 def read_z_profile(path: PathLike) -> Array:

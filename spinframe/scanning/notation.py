@@ -55,13 +55,12 @@ def _evenly_spaced(start: float, stop: float, count: int) -> list[float]:
 def read_columns(path: PathLike) -> dict[str, Values]:
     """Return the columns of a file with a line of names, and then rows of values."""
     table = read_table(path)
-    names, rows = " ".join(table.header).split(), table.rows()
-    if not names or not rows:
+    rows = table.rows()
+    if not rows or not (columns := named_columns(table)):
         raise InputError(
             "a table has a line of names, and then a row of values for each point",
             location=table.header_place,
         )
-    columns = named_columns(names, rows, table.header_place)
     for name, column in columns.items():
         for (place, _), value in zip(rows, column, strict=True):
             if isinstance(value, Ppm) != isinstance(column[0], Ppm):

@@ -105,7 +105,30 @@ def test_a_damaged_row_is_never_skipped(kind):
             read(written("\n".join(damaged)))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "WEIGHT SHIFT_1_ISO T1\n0.25 -2P 5\n0.75 3P 6",
+        "T1,Weight,shift_1_iso (ppm)\n5,0.25,-2\n6,0.75,3\n",
+        "shift_1_iso,T1,weight\nppm,-,-\n-2,5,0.25\n3,6,0.75\n",
+        "# shift_1_iso T1 weight\n-2p 5 0.25\n3p 6 0.75\n",
+        ",shift_1_iso,T1,weight\n0,-2p,5,0.25\n1,3p,6,0.75\n",
+    ],
+)
+def test_forms_of_an_averaging_file(text):
+    columns = {"shift_1_iso": (sf.ppm(-2), sf.ppm(3)), "T1": (5, 6)}
+    assert distribution(written(text)) == (columns, [0.25, 0.75])
+
+
+def test_a_column_of_text_is_announced():
+    with pytest.warns(sf.SpinframeWarning, match="'site' holds no numbers"):
+        found = distribution(written("a,site,weight\n1,ring 2,0.25\n2,,0.75\n"))
+    assert found == ({"a": (1, 2)}, [0.25, 0.75])
+
+
 def test_a_header_may_reorder_the_columns():
+    assert sf.rf_profile(written("1 1\nWeight scale\n1 0.9\n")).scales == ((0.9,),)
+    assert crystallites(written("1\nn,beta,note,alpha,weight\n7,20,a b,30,1")) == ([[30, 20]], [1])
     assert crystallites(written("1\nweight beta alpha\n1 20 30")) == ([[30, 20]], [1])
     assert sf.transients(written("t,Im,Re\n0,0,1\n1,0,3"), 1e-9).response == (0.25, 0.75)
 
@@ -117,8 +140,15 @@ def test_a_header_may_reorder_the_columns():
         ("crystal", "3\n0 0 1\n", "announces 3 crystallites but has 1"),
         ("crystal", "2\n0 0 1\n\n0 9 0\n", ":4: the weight"),
         ("rf profile", "2,1\n0,9,0,25\n1,05,0,75\n", "take 4 numbers, but there are 8"),
-        ("rf profile", "1 1\nweight scale\n1 0.9\n", ":2: the weight must be the last"),
+        ("rf profile", "1 2\nweight scales\n1 0.9 1\n", "the weight must be the last"),
         ("averaging", "1 2\n3 4\n", ":1: an averaging file has a line of names"),
+        ("averaging", "a b\n1 2\n", ":1: .*'weight'.* the names are a, b"),
+        ("averaging", "a weight\n1 2p\n", ":2: a weight cannot be in ppm"),
+        ("averaging", "a (kHz),weight\n1,2\n", r":1: .* not 'a \(kHz\)'"),
+        ("averaging", "a weight\n1kHz 2\n", ":2: .* not '1kHz'"),
+        ("averaging", "a weight\nn/a 2\n", ":2: .* not 'n/a'"),
+        ("averaging", "shift_1_iso weight\nsome 2\n", ":2: the column 'shift_1_iso' holds no"),
+        ("shape", "# amplitude (kHz), phase\n30 0\n", ":1: .* is in kHz"),
         ("response", "0 1 0\n1 0.5 0\n", ":1: expected a real and an imaginary part"),
     ],
 )

@@ -54,7 +54,7 @@ def test_a_scan_converts_to_a_row_for_each_point(in_scratch_folder):
         b"",
         b"\x89HDF\0\1",
         b"real,imaginary\n",
-        b"x,real,imaginary\n1,2,3",
+        b"x,real,imaginary\n1,2",
         b"x,real,imaginary\n1,2,nan\n",
         b"x,y,real,imaginary\n1,1,0,0\n1,2,0,0\n2,1,0,0\n",
         b"direct (s),real,imaginary\n0,0,0\n1,0,0\n3,0,0\n",
@@ -76,3 +76,37 @@ def test_a_table_that_a_spreadsheet_saved_again():
 def test_fsave_writes_simp_under_that_name(run_script):
     run_script("proc main {} {fsave [fcreate -np 2 -sw 1] a.csv}")
     assert Path("a.csv").read_text().startswith("SIMP")
+
+
+@pytest.mark.parametrize("format", ["csv", None])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "frequency,real,imaginary\n-500,1,3\n500,2,4\n",
+        "FREQUENCY (HZ),IMAGINARY,REAL\n500,4,2\n-500,3,1\n",
+        "real,imaginary,frequency,note\n1,3,-500,run 1\n2,4,500,\n",
+        "id;Re;Im;magnitude;Hz\n1;1;3;3,2;-500\n2;2;4;4,5;500\n",
+        "n,direct,real,imaginary\n-,Hz,-,-\n0,-500,1,3\n1,500,2,4\n",
+    ],
+)
+def test_a_spectrum_as_people_save_it(text, format):
+    spectrum = decode_signal(text.encode(), "a", format)
+    assert spectrum.data.tolist() == [1 + 3j, 2 + 4j]
+    assert (spectrum.direct.unit, spectrum.direct.values.tolist()) == ("Hz", [-500, 500])
+
+
+def test_the_columns_and_rows_of_a_grid_may_come_in_any_order():
+    text = b"imaginary,direct (s),real,rf (Hz)\n0,1,2,9\n0,0,1,9\n0,0,3,7\n0,1,4,7"
+    back = decode_signal(text, "a", "csv")
+    assert (back.axes[0].ticks, back.data.tolist()) == ((9, 7), [[1, 2], [3, 4]])
+
+
+def test_a_scan_of_a_time_is_no_fid():
+    time = sf.Axis("time", 3, "scan", ticks=(0, 1, 2), tick_unit="s")
+    contents = encode_signal(sf.Signal(PROFILE.data, [time, PROFILE.direct]), "a.csv")
+    assert decode_signal(contents, "a.csv", "csv").axes[0] == time
+
+
+def test_two_columns_that_could_be_the_axis():
+    with pytest.warns(sf.SpinframeWarning, match="'a' is taken for an axis, and 'b' is unread"):
+        decode_signal(b"a,b,real,imaginary\n1,5,0,0\n2,6,0,0\n", "a", "csv")

@@ -1,5 +1,8 @@
 """nmrglue, csdmpy and h5py find the right points and axes in our files, and we in theirs."""
 
+import json
+from pathlib import Path
+
 import csdmpy
 import h5py
 import nmrglue as ng
@@ -138,6 +141,47 @@ def test_a_csdm_spectrum_may_fall_and_have_other_units(file):
     back = sf.read_signal(file)
     assert_allclose(back.direct.values, [1000, 3000, 5000])
     assert_array_equal(back.data, [3, 2, 1])
+
+
+def read_csdm(file, *dimensions):
+    points = list(range(3 ** len(dimensions)))
+    variable = {"type": "internal", "quantity_type": "scalar", "numeric_type": "float32"}
+    root = {"dimensions": dimensions, "dependent_variables": [variable | {"components": [points]}]}
+    Path(file).write_text(json.dumps({"csdm": {"version": "1.0", **root}}))
+    return sf.read_signal(file)
+
+
+IN_PPM = {"type": "linear", "count": 3, "increment": "-2 ppm", "coordinates_offset": "5 ppm"}
+
+
+@pytest.mark.parametrize(
+    "dimension",
+    [
+        IN_PPM,
+        {"type": "monotonic", "coordinates": ["5 ppm", "3 ppm", "1 ppm"]},
+        {"type": "monotonic", "coordinates": ["0.5 kHz", "300 Hz", "100 Hz"]},
+    ],
+)
+def test_csdm_axes_in_ppm_or_listed(file, dimension):
+    plane = read_csdm(file, *[dimension | {"origin_offset": "100 MHz"}] * 2)
+    assert_array_equal(plane.data.ravel(), range(8, -1, -1))
+    for axis in plane.axes:
+        assert (axis.domain, axis.carrier) == ("frequency", 1e8)
+        assert_allclose(axis.values, [100, 300, 500])
+
+
+def test_listed_csdm_times(file):
+    even, uneven = ({"type": "monotonic", "coordinates": ["0 s", "1 ms", f"{k} ms"]} for k in "25")
+    series = read_csdm(file, even, uneven)
+    assert (series.axes[0].domain, series.direct.width) == ("scan", pytest.approx(1000))
+    with pytest.raises(InputError, match="must be evenly spaced"):
+        read_csdm(file, uneven)
+
+
+def test_ppm_without_a_frequency_never_become_hertz(file):
+    with pytest.warns(sf.SpinframeWarning, match="a scan in ppm"):
+        scan = read_csdm(file, IN_PPM)
+    assert (scan.axes[0].ticks, scan.axes[0].unit) == ((5, 3, 1), "ppm")
 
 
 def test_plain_h5py_finds_the_documented_layout(file):

@@ -217,6 +217,10 @@ def test_the_name_plays_no_part_in_reading(tmp_path):
         ("5 1 0\n6 1 0\n7 1 0\n9 1 0\n10 1 0\n", None, "evenly spaced, but number 4 is 9"),
         ("5 1 0\n6 1 0\n7 1 0\n8 1", None, "file:4"),
         ("shift/ppm height\n5 1\n6 2\n", "columns_spectrum", "not in ppm"),
+        ("# ppm\treal\timaginary\n5 1 0\n6 2 0\n", None, "not in ppm"),
+        ("% t/ms re im\n0 1 0\n0.01 2 0\n", None, "not in ms"),
+        ("# x is the shift in ppm\n# 64 scans\n5 1 0\n6 2 0\n", None, "not in ppm"),
+        ("Hz amplitude phase\n5 1 0\n6 2 90\n", None, "would be 'phase'"),
         ("5 1\n6 2\n", "columns_fid", "must start at 0"),
         ("5 1\n6 2\n", None, "no known format.*columns_spectrum"),
     ],
@@ -230,3 +234,11 @@ def test_a_spreadsheet_with_falling_frequency():
     back = decode_signal(b"Hz;height\r\n20;1,5\r\n10;2,5\r\n0;3\r\n", "file", "columns_spectrum")
     assert_allclose(back.direct.values, [0, 10, 20], atol=1e-12)
     assert_array_equal(back.data, [3, 2.5, 1.5])
+
+
+@pytest.mark.parametrize(
+    "top", ["# 100.6 MHz, adamantane at 38.5 ppm", "# was in ppm\n# Hz re im", "My spectrum"]
+)
+def test_a_remark_above_columns_is_no_unit(top):
+    back = decode_signal(f"{top}\n10 1 0\n20 2 3\n".encode(), "file", None)
+    assert (back.direct.values.tolist(), back.data.tolist()) == ([10, 20], [1, 2 + 3j])

@@ -1,6 +1,7 @@
 """From columns of positions and points to a signal: finding the axes that they lie on."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,13 @@ _LONGEST_DWELL = 0.01
 # Columns have at least six significant digits.
 _ROUNDING = 1e-5
 _OTHER_UNIT = re.compile(r"(?i)(?<![a-z])(?:ppm|[kmg]hz|[mµμun]s(?:ec)?)(?![a-z])")
+_REAL = ("(?i)re(?:al)?", "(?i)(?:intensity|signal|amplitude|height)")
+_IMAGINARY = "(?i)im(?:ag\\w*)?"
+_REST = r"\.?(?:[ _]part)?(?:\s*[(\[/].*)?"
+_POSITIONS: dict[Domain, str] = {
+    "time": r"(?i)(?:t|time)[12]?|(?:(?:t|time|x|direct)[12]?[\W_]+(?:in )?)?\W*s(?:ec|econds)?\W*",
+    "frequency": r"(?i)freq(?:uency)?[12]?|(?:.*[\W_])?hz\W*",
+}
 _SAMPLE_BYTES = 4096
 # Within this and its inverse, no sum or quotient of positions overflows.
 _LARGEST_POSITION = 1e100
@@ -24,17 +32,25 @@ def columns_in(contents: bytes) -> int:
     """Return 3 or 4 if the file begins with so many columns and evenly spaced x, or else 0."""
     sample = contents[:_SAMPLE_BYTES]
     try:
-        rows = Table(sample, "", columns=3).rows()
+        table = Table(sample, "", columns=3)
+        rows = table.rows()
         if len(sample) < len(contents):
             rows.pop()
-        start = np.array([words for _, words in rows[:3]], float, ndmin=2)
+        named = _order(table.header)
+        order = named or range(len(rows[0][1]))
+        # Under such a header, damaged points are for the reader to name.
+        start = np.array(
+            [[0 if at in named[-2:] else words[at] for at in order] for _, words in rows[:3]],
+            float,
+            ndmin=2,
+        )
     except (ValueError, IndexError):
         return 0
     if len(start) < 2 or start.shape[1] not in (3, 4):
         return 0
     if start.shape[1] == 3:
         is_sane = np.abs(start[:, 0]).max() < _LARGEST_POSITION
-        return 3 if is_sane and _uneven_point(start[:, 0]) is None else 0
+        return 3 if is_sane and uneven_point(start[:, 0]) is None else 0
     return 4 if start[0, 0] == start[1, 0] and start[0, 1] != start[1, 1] else 0
 
 
@@ -43,12 +59,23 @@ def read_columns(
 ) -> Signal:
     """Return the signal in lines `x re`, `x re im` or `x1 x re im`, of the allowed widths."""
     table = Table(contents, name, columns=min(widths))
-    array = table.array()
+    columns = table.named()
+    order = _order(list(columns)) or range(len(columns))
+    headings = [list(columns)[at] for at in order]
+    array = np.column_stack([columns[each] for each in headings]) if columns else table.array()
     if array.shape[1] not in widths:
         allowed = " or ".join(map(str, widths))
         raise InputError(f"its lines must have {allowed} numbers, not {array.shape[1]}")
-    if unit := _OTHER_UNIT.search(" ".join(table.header[: 2 if array.shape[1] == 4 else 1])):
-        raise InputError(f"its positions must be in s or Hz, not in {unit[0]}")
+    positions = (headings or list(table.header))[: 2 if array.shape[1] == 4 else 1]
+    is_fid = domain == "time" or (not domain and array[0, 0] == 0)
+    _check_unit(positions, [] if is_fid else [*table.comments, *table.header[array.shape[1] :]])
+    for heading in headings[len(positions) :]:
+        if heading.lower().startswith("phase") or (table.header and domain_named(heading)):
+            raise InputError(
+                f"its columns must be the position, the real and the imaginary part, but one of "
+                f"the parts would be '{heading:.40}'"
+            )
+    domain = domain or (domain_named(positions[-1]) if positions else None)
     points = array[:, 1] if array.shape[1] == 2 else array[:, -2] + 1j * array[:, -1]
     if array.shape[1] < 4:
         signal = on_grid(points, [array[:, 0]], domain)
@@ -58,6 +85,48 @@ def read_columns(
     if decode_text(contents)[-1] in "0123456789.":
         warn(f"'{name}' ends without a line end, so it may be cut short")
     return signal
+
+
+def parts_in(headings: Sequence[str]) -> list[int]:
+    """Return the column of the real part and any of the imaginary, if the headings name them."""
+    for real in _REAL:
+        parts = [
+            [at for at, heading in enumerate(headings) if re.fullmatch(part + _REST, heading)]
+            for part in (real, _IMAGINARY)
+        ]
+        if len(parts[0]) == 1 and len(parts[1]) < 2:
+            return parts[0] + parts[1]
+    return []
+
+
+def domain_named(heading: str) -> Domain | None:
+    """Return the domain that a heading such as "Time (s)" or "Hz" stands for."""
+    return next((key for key, name in _POSITIONS.items() if re.fullmatch(name, heading)), None)
+
+
+def _order(headings: Sequence[str]) -> list[int]:
+    """Return the columns of the positions and of the parts, if the headings tell them."""
+    parts = parts_in(headings)
+    others = [at for at, heading in enumerate(headings) if heading and at not in parts]
+    named = [at for at in others if domain_named(headings[at]) or "direct" in headings[at].lower()]
+    # Two positions belong to x1 x re im, and one heading may not tell which of them it is.
+    is_plane = len(parts) == 2 and others == [0, 1] and re.search("[12]", headings[0])
+    positions = others if is_plane or not named else named
+    # Beside a real part, a column of another name may well be the imaginary one.
+    is_clear = len(parts) == 2 or (parts and len(others) == len(named) == 1)
+    return positions + parts if is_clear and 0 < len(positions) <= 2 else []
+
+
+def _check_unit(headings: list[str], comments: list[str]) -> None:
+    unit = _OTHER_UNIT.search(" ".join(headings))
+    if not unit and not any(map(domain_named, headings)):
+        # "38.5 ppm" or "100 Hz" is a remark on the sample; a unit alone is that of the axis.
+        units = re.sub(r"(?i)\d\s*(?:ppm|hz)", "", "\n".join(comments))
+        if not re.search(r"(?i)(?<![a-z])hz", units):
+            unit = re.search(r"(?i)(?<![a-z])ppm(?![a-z])", units)
+    if unit:
+        hint = "; multiply them by the spectrometer frequency in MHz" * (unit[0].lower() == "ppm")
+        raise InputError(f"its positions must be in s or Hz, not in {unit[0]}{hint}")
 
 
 def _plane(array: Array, points: Array, domain: Domain | None) -> Signal:
@@ -78,7 +147,7 @@ def on_grid(points: Array, positions: list[Array], domain: Domain | None) -> Sig
             raise InputError(f"one {name} position does not tell the spectral width")
         if not 1 / _LARGEST_POSITION < (largest := np.abs(x).max()) < _LARGEST_POSITION and largest:
             raise InputError(f"the {name} positions must be in s or Hz, but reach {largest:g}")
-        if (wrong := _uneven_point(x)) is not None:
+        if (wrong := uneven_point(x)) is not None:
             raise InputError(
                 f"the {name} positions must be evenly spaced, but number {wrong + 1} is "
                 f"{x[wrong]:g}"
@@ -90,7 +159,8 @@ def on_grid(points: Array, positions: list[Array], domain: Domain | None) -> Sig
     return imported(points, *axes)
 
 
-def _uneven_point(x: Array) -> int | None:
+def uneven_point(x: Array) -> int | None:
+    """Return the index of the position that most departs from even steps, if any does."""
     even = np.linspace(x[0], x[-1], len(x))
     step = abs(even[1] - even[0])
     if step and np.abs(x - even).max() <= 1e-3 * step + _ROUNDING * np.abs(x).max():

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from spinframe import Axis, Format, InputError, Origin, Signal, hookimpl, warn
+from spinframe.plugins.formats.column_reading import uneven_point
 from spinframe.plugins.formats.foreign import damaged, imported, isotope_in
 
 _START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"csdm"\s*:')
@@ -99,6 +100,9 @@ def _decode(contents: bytes, name: str) -> Signal:
         document = json.loads(contents)
         root = document["csdm"]
         _check(root)
+        is_ours = _APPLICATION in (root.get("application") or {})
+        for at, entry in enumerate(() if is_ours else root["dimensions"][:2]):
+            root["dimensions"][at] = _as_linear(_in_hertz(entry), is_first=not at)
         with warnings.catch_warnings():
             # Of the names of quantities, which play no part here.
             warnings.filterwarnings("ignore", "The physical quantity name")
@@ -107,11 +111,22 @@ def _decode(contents: bytes, name: str) -> Signal:
         axes: list[Axis] = []
         for at, dimension in enumerate(dataset.dimensions):
             axis = _axis(dimension, ("direct", "indirect")[at], name) if at < 2 else None
+            if at and axes[0].domain == "scan":
+                axis = None
             if axis is None and not axes:
-                raise InputError("its first dimension must be linear, in time or in frequency")
+                if dimension.type == "labeled" or dimension.coordinates.unit != "ppm":
+                    raise InputError(
+                        "its first dimension must be evenly spaced, in time or in frequency"
+                    )
+                warn(
+                    f"{name}: without a spectrometer frequency (origin_offset) or even steps, ppm "
+                    "cannot become a spectrum in Hz; the points are read as a scan in ppm"
+                )
             if axis is not None and dimension.increment.value < 0:
                 points = np.flip(points, -1 - at)
             axes.insert(0, axis or _scan_axis(dimension, at))
+        if axes[-1].domain == "scan":
+            axes, points = [*axes, Axis("direct", 1)], points[..., None]
         if len(points) > 1:
             scans = sum(axis.domain == "scan" for axis in axes)
             axes.insert(scans, Axis("operator", len(points), "index"))
@@ -154,6 +169,55 @@ def _quantities(part: object) -> Iterator[str]:
         yield part
     for each in part if isinstance(part, list) else ():
         yield from _quantities(each)
+
+
+def _in_hertz(entry: dict[str, Any]) -> dict[str, Any]:
+    """Return a dimension in ppm as one in Hz, if it states the frequency of 0 ppm."""
+    import csdmpy
+
+    step = entry.get("increment") or entry.get("coordinates", [""])[0]
+    stated = entry.get("origin_offset") or entry.get("reciprocal", {}).get("origin_offset")
+    if not (step.endswith("ppm") and stated and stated.endswith("Hz")):
+        return entry
+    zero = _hertz(csdmpy.units.string_to_quantity(stated))
+    if not zero:
+        return {key: entry[key] for key in entry.keys() - {"origin_offset", "reciprocal"}}
+
+    def converted(text: str) -> str:
+        value = csdmpy.units.string_to_quantity(text)
+        is_hertz = value.unit.is_equivalent("Hz")
+        return f"{_hertz(value) if is_hertz else value.to_value('') * zero:.17g} Hz"
+
+    new = {key: entry[key] for key in entry.keys() & {"type", "count", "label", "complex_fft"}}
+    new |= {
+        key: converted(entry[key]) for key in ("increment", "coordinates_offset") if key in entry
+    }
+    if "coordinates" in entry:
+        new["coordinates"] = list(map(converted, entry["coordinates"]))
+    return new | {"origin_offset": stated}
+
+
+def _as_linear(entry: dict[str, Any], *, is_first: bool) -> dict[str, Any]:
+    """Return a monotonic dimension as a linear one, if it is that of a FID or a spectrum."""
+    import csdmpy
+
+    if entry["type"] != "monotonic" or len(entry["coordinates"]) < 2:
+        return entry
+    listed = csdmpy.Dimension(type="monotonic", coordinates=entry["coordinates"]).coordinates
+    # A list of delays is a series, unless it starts at 0.
+    is_time = listed.unit.is_equivalent("s") and (is_first or not listed.value[0])
+    if not (is_time or listed.unit.is_equivalent("Hz")):
+        return entry
+    unit = "s" if is_time else "Hz"
+    x = listed.to_value(unit)
+    if uneven_point(x) is not None:
+        return entry
+    return {key: value for key, value in entry.items() if key != "coordinates"} | {
+        "type": "linear",
+        "count": len(x),
+        "increment": f"{(x[-1] - x[0]) / (len(x) - 1):.17g} {unit}",
+        "coordinates_offset": f"{x[0]:.17g} {unit}",
+    }
 
 
 def _axis(dimension: Any, name: str, file: str) -> Axis | None:
