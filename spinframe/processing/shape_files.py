@@ -8,18 +8,31 @@ import numpy as np
 
 from spinframe.errors import InputError, finite, unknown, warn
 from spinframe.files import PathLike, Table, read_bytes, write_file
+from spinframe.files.waveforms import waveform_in
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.shapes import wrapped
 
 
-def read_shape(path: PathLike) -> Shape:
-    """Read lines of an amplitude in Hz and a phase in degrees; what follows them is ignored."""
+def read_shape(path: PathLike, *, full_scale: float | None = None) -> Shape:
+    """Read lines of an amplitude in Hz and a phase in degrees; what follows them is ignored.
+
+    A Bruker or Varian shape needs `full_scale`, the amplitude in Hz of its 100 % or 1023.
+    """
     contents, name = read_bytes(path), os.fspath(path)
-    if b"##XYPOINTS" in contents:
-        message = "this is a Bruker shape, with amplitudes in percent; a shape file has them in Hz"
+    waveform = waveform_in(contents, name, is_expected=full_scale is not None)
+    if full_scale is None and waveform is None:
+        return Shape(*Table(contents, name, columns=2).columns("amplitude", "phase"))
+    if waveform is None:
+        message = "a full scale is for Bruker and Varian shapes, but this has amplitudes in Hz"
         raise InputError(message, location=name)
-    return Shape(*Table(contents, name, columns=2).columns("amplitude", "phase"))
+    if full_scale is None:
+        raise InputError(
+            f"this is a {waveform.maker} shape, whose amplitudes are relative; give its full "
+            "scale in Hz (load_shape FILE FULL_SCALE, or full_scale=)",
+            location=name,
+        )
+    return Shape(waveform.percent * _checked_scale(full_scale) / 100, waveform.phase)
 
 
 def write_shape(shape: Shape, path: PathLike) -> None:
@@ -37,10 +50,7 @@ def export_shape(
     writers = {"bruker": _bruker, "varian": _varian}
     if spectrometer not in writers:
         raise unknown("spectrometer", spectrometer, writers)
-    largest = float(shape.amplitude.max())
-    scale = largest if full_scale is None else finite(full_scale, "the full scale")
-    if not scale > 0:
-        raise InputError(f"the amplitude of full scale must be positive, not {scale:g}")
+    scale = _checked_scale(float(shape.amplitude.max()) if full_scale is None else full_scale)
     levels = shape.amplitude / scale
     if levels.min() < 0 or levels.max() > 1 + 1e-6:
         warn(
@@ -48,6 +58,12 @@ def export_shape(
             f"{levels.max():.1%} of full scale; a spectrometer expects 0 to 100%"
         )
     write_file(path, writers[spectrometer](levels, wrapped(shape.phase), Path(path).name))
+
+
+def _checked_scale(full_scale: float) -> float:
+    if not (scale := finite(full_scale, "the full scale")) > 0:
+        raise InputError(f"the amplitude of full scale must be positive, not {scale:g}")
+    return scale
 
 
 def _bruker(levels: Array, phases: Array, name: str) -> str:

@@ -55,3 +55,55 @@ def test_spectrometer_files(tmp_path):
     assert_allclose(np.loadtxt(tmp_path / "v"), [[270, 128, 1], [0, 512, 1], [40, 256, 1]])
     with pytest.warns(SpinframeWarning, match="200.0% of full scale"):
         processing.export_shape(SHAPE, tmp_path / "v", "varian", full_scale=200)
+
+
+@pytest.mark.parametrize("maker", ["Bruker", "Varian"])
+def test_a_spectrometer_file_needs_its_full_scale(tmp_path, maker):
+    processing.export_shape(SHAPE, tmp_path / "a", maker.lower(), full_scale=500)
+    back = processing.read_shape(tmp_path / "a", full_scale=500)
+    assert_allclose(back.values, SHAPE.values, atol=0.25)
+    with pytest.raises(InputError, match=f"a: this is a {maker} shape.*full scale"):
+        processing.read_shape(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a", "##NPOINTS= 4\n##XYPOINTS= (XY..XY)100, 90\n100, 90\n0, 0\n100, 180\n##END="),
+        ("a", "RFVERSION_F\n100 90\n100 90\n0 0\n100 180\n"),
+        ("a", "90 1023\n90 1023\n0 0\n180 1023\n"),
+        ("a.RF", "90 1023 2\n0 0\n180 1023\n"),
+        # Durations of 2:1:0:1, and a gate that is shut.
+        ("a.RF", "90 1023 4 1\n0 500 2 0\n0 7 0 1\n180 1023 2 1\n"),
+    ],
+)
+def test_forms_of_spectrometer_files(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    assert processing.read_shape(tmp_path / name, full_scale=50) == Shape(
+        [50, 50, 0, 50], [90, 90, 0, 180]
+    )
+    with pytest.raises(InputError, match="give its full scale"):
+        processing.read_shape(tmp_path / name)
+
+
+@pytest.mark.parametrize("text", ["30000 90\n", "30000 90 0.5\n", "amplitude phase n\n3e4 90 1\n"])
+def test_the_suffix_rf_alone_makes_no_varian_shape(tmp_path, text):
+    (tmp_path / "a.rf").write_text(text)
+    assert processing.read_shape(tmp_path / "a.rf") == Shape(30000, 90)
+
+
+@pytest.mark.parametrize(
+    ("text", "scale", "message"),
+    [
+        ("##NPOINTS= 3\n##XYPOINTS= (XY..XY)\n1, 0\n", 1, "has 1 points, but its NPOINTS is 3"),
+        ("##XYPOINTS= (XY..XY)\n1, 0\n1, x\n", 1, "a:3: .*'x'"),
+        ("0 5 1\n0 2000 1\n", 1, "a:2: the amplitude .* 1024, not 2000"),
+        ("0 5 1.5\n", 1, "a:1: the duration .* not 1.5"),
+        ("0 5 1\n", -1, "must be positive, not -1"),
+        ("30000 90\n", 1, "this has amplitudes in Hz"),
+    ],
+)
+def test_a_bad_spectrometer_file(tmp_path, text, scale, message):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(InputError, match=message):
+        processing.read_shape(tmp_path / "a", full_scale=scale)

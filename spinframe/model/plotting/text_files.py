@@ -8,6 +8,7 @@ import numpy as np
 
 from spinframe.errors import InputError, warn, whole
 from spinframe.files import PathLike, Table, decode_text, read_bytes
+from spinframe.files.waveforms import waveform_in
 from spinframe.model.arrays import Array
 from spinframe.model.plotting.labels import MULTIPLES
 from spinframe.model.plotting.sheets import Scale, Sheet, sheets_of_shape, sheets_of_signal
@@ -25,10 +26,9 @@ def sheets_of_file(
     name = os.fspath(path)
     if os.path.isdir(path) or _is_signal(contents := read_bytes(path), name):
         return sheets_of_signal(read_signal(path))
-    if b"##XYPOINTS" in contents:
-        return sheets_of_shape(
-            Shape(*Table(contents, name, columns=2).array().T[:2]), duration, "%"
-        )
+    may_be_varian = not columns and (is_shape or name.upper().endswith(".RF"))
+    if (may_be_varian or b"##XYPOINTS" in contents) and (waveform := waveform_in(contents, name)):
+        return sheets_of_shape(Shape(waveform.percent, waveform.phase), duration, "%")
     numbers = [whole(each, "the number of a column", at_least=1) for each in columns]
     table = Table(contents, name, columns=2 if is_shape or len(numbers) > 1 else None)
     if is_shape and not numbers:

@@ -37,8 +37,9 @@ def spinframe_tcl_commands() -> dict[str, TclCommand]:
     return {command.__name__: command for command in commands}
 
 
-def load_shape(script: RunningScript, file: str) -> int:
-    return script.shapes.add(processing.read_shape(script.input_path(file)))
+def load_shape(script: RunningScript, file: str, full_scale: str | None = None) -> int:
+    scale = _full_scale(script, full_scale)
+    return script.shapes.add(processing.read_shape(script.input_path(file), full_scale=scale))
 
 
 def list2shape(script: RunningScript, elements: str) -> int:
@@ -179,11 +180,14 @@ def _length(script: RunningScript, word: str) -> int:
     return limits.SHAPE_ELEMENTS.whole(script.number(word, "the length"), "the length")
 
 
+def _full_scale(script: RunningScript, word: str | None) -> float | None:
+    return None if word is None else script.number(word, "the amplitude of full scale")
+
+
 def _export(
     script: RunningScript, shape: str, file: str, spectrometer: str, limit: str | None
 ) -> None:
-    scale = None if limit is None else script.number(limit, "the amplitude of full scale")
-    path = script.output_path(file)
+    scale, path = _full_scale(script, limit), script.output_path(file)
     processing.export_shape(script.shapes[shape], path, spectrometer, full_scale=scale)
 
 
