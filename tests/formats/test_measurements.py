@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spinframe import Axis, InputError, processing, read_signal
+from spinframe import Axis, InputError, SpinframeWarning, processing, read_signal
 
 ACQUS = {"TD": 600, "SW_h": 1e4, "SFO1": 100.005, "BF1": 100.0, "NUC1": "<13C>", "AQ_mod": 3}
 ACQUS |= {"BYTORDA": 0, "DTYPA": 0, "NC": -2, "GRPDLY": 0, "DSPFVS": 20}
@@ -38,10 +38,12 @@ def write_varian(folder, rows, **changes):
     lines = []
     for key, value in (PROCPAR | changes).items():
         values = np.atleast_1d(value).tolist()
-        kind, words = (2, f'"{value}"') if isinstance(value, str) else (1, str(values)[1:-1])
+        kind, words = (
+            (2, f'"{value}"') if isinstance(value, str) else (1, " ".join(map(str, values)))
+        )
         lines += [
             f"{key} 1 {kind} 0 0 0 2 1 0 1 64",
-            f"{len(values)} {words.replace(',', '')}",
+            f"{len(values)} {words}",
             "0",
         ]
     (folder / "procpar").write_text("\n".join(lines) + "\n")
@@ -187,3 +189,114 @@ def test_folders_and_files_are_not_mixed_up(tmp_path):
 def test_fload_takes_a_folder(run_script, tmp_path):
     write_bruker(tmp_path, np.ones(300))
     assert run_script("proc main {} {puts [fget [fload .] -sfrq]}") == ["100.0"]
+
+
+def write_procs(folder, number, **values):
+    (folder / f"pdata/{number}").mkdir(parents=True)
+    write_jcamp(folder / f"pdata/{number}/procs", PROCS | values)
+    return folder / f"pdata/{number}"
+
+
+def test_the_referencing_may_be_in_any_pdata(tmp_path):
+    write_bruker(tmp_path, np.ones(300))
+    write_procs(tmp_path, 10, SF=100.001)
+    write_procs(tmp_path, 999, SF=100.002, AXUNIT="<usec>")
+    assert read_signal(tmp_path).direct.reference == pytest.approx(4000)
+    write_procs(tmp_path, 1)
+    with pytest.warns(SpinframeWarning, match="as in pdata/10, .* 0 Hz in pdata/1, 1000 Hz"):
+        assert read_signal(tmp_path).direct.reference == pytest.approx(4000)
+
+
+@pytest.mark.parametrize("unit", ["usec", "Hz", ""])
+def test_a_popt_array_is_no_spectrum(tmp_path, unit):
+    folder = write_procs(tmp_path, 999, AXUNIT=f"<{unit}>", AXLEFT=1, AXRIGHT=8)
+    np.ones(4, ">i4").tofile(folder / "1r")
+    with pytest.raises(InputError, match=f"from 1 to 8 {unit}.*popt"):
+        read_signal(folder)
+
+
+def write_series(folder, mode=1, **files):
+    write_bruker(folder, np.ones((3, 300)), acqu2s={"TD": 3, "SW": 5, "SFO1": 40, "FnMODE": mode})
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("files", "name", "ticks", "unit"),
+    [
+        ({"vdlist": "10u\r\n2.5m\r\n3\r\n\r\n4s"}, "vd", (1e-5, 2.5e-3, 3), "s"),
+        ({"vplist": "1u\n2u\n1m\n"}, "vp", (1e-6, 2e-6, 1e-3), "s"),
+        ({"vplist": "1\n2\n3\n"}, "vp", (1, 2, 3), ""),
+        ({"valist": "Watt\n1\n2\n3\n"}, "va", (1, 2, 3), "W"),
+        ({"difflist": "1.5\n2\n3\n"}, "diff", (1.5, 2, 3), "G/cm"),
+        (
+            {
+                "vdlist": "1\n2\n3\n",
+                "vclist": "2\n4\n8\n",
+                "pulseprogram": ";vd\nlo to 3 times c ivc",
+            },
+            *("vc", (2, 4, 8), ""),
+        ),
+    ],
+)
+def test_a_bruker_series_has_the_values_of_its_list(tmp_path, files, name, ticks, unit):
+    series = read_signal(write_series(tmp_path, **files))
+    assert series.axes[0] == Axis(name, 3, "scan", ticks=ticks, tick_unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message", "values"),
+    [
+        ({"vdlist": "1\n2\n"}, "2 values for 3 rows", [1, 2, 1]),
+        ({"vdlist": "1\n2x\n3\n"}, "vdlist:2: '2x' must be a number", [0, 1, 2]),
+        ({"fq1list": "sfo hz\n0\n10\n20\n"}, "moves the receiver", [0, 1, 2]),
+        ({"vdlist": "1\n2\n3\n", "mode": 4}, "FnMODE says", [0, 0.005, 0.01]),
+    ],
+)
+def test_a_doubtful_list_is_announced(tmp_path, settings, message, values):
+    with pytest.warns(SpinframeWarning, match=message):
+        assert_allclose(read_signal(write_series(tmp_path, **settings)).axes[0].values, values)
+
+
+def test_a_processed_series_loses_the_rows_that_fill_it_up(tmp_path):
+    folder = write_procs(write_series(tmp_path, vdlist="1\n2\n4\n"), 1, XDIM=4)
+    write_jcamp(folder / "proc2s", PROCS | {"FT_mod": 0, "AXUNIT": "<s>", "XDIM": 4})
+    np.repeat([1, 2, 3, 0], 4).astype(">i4").tofile(folder / "2rr")
+    series = read_signal(folder)
+    assert (series.axes[0].ticks, series.data[:, 0].tolist()) == ((1, 2, 4), [2, 4, 6])
+
+
+@pytest.mark.parametrize(
+    ("settings", "steps"),
+    [
+        ({"array": "tof", "tof": [500, -500, 1300, 700]}, [0, -1000, 800, 200]),
+        ({"array": "tof,pw", "tof": [0, 600], "pw": [1, 2]}, [0, 0, 600, 600]),
+        ({"array": "pw,(d2,tof)", "tof": [0, 600], "pw": [1, 2], "d2": [1, 2]}, [0, 600, 0, 600]),
+        ({"array": "sfrq", "sfrq": [100.001, 100.0016]}, [0, 600]),
+    ],
+)
+def test_a_line_stays_in_place_when_varians_transmitter_moves(tmp_path, settings, steps):
+    times = np.arange(32) / 3200
+    rows = line(times) * np.exp(-2j * np.pi * np.outer(steps, times))
+    write_varian(tmp_path, rows.conj(), **settings)
+    spectra = processing.fft(read_signal(tmp_path))
+    assert_allclose(spectra.direct.values[np.abs(spectra.data).argmax(axis=1)], 1300)
+    # Each row has its own spectrum, on the grid of 100 Hz, and nothing beside it.
+    rows[:, 0] /= 2
+    for spectrum, row, step in zip(spectra.data, rows, steps, strict=True):
+        inside = np.abs(spectra.direct.values - (950 + step)) < 1600
+        assert_allclose(spectrum[inside], 2 * np.fft.fftshift(np.fft.fft(row)), atol=10)
+        assert_allclose(spectrum[~inside], 0, atol=10)
+
+
+def test_a_varian_array_of_the_width_is_refused(tmp_path):
+    write_varian(tmp_path, np.ones((2, 32)), array="sw", sw=[100, 200])
+    with pytest.raises(InputError, match="must be without sw"):
+        read_signal(tmp_path)
+
+
+def test_a_varian_string_may_hold_anything(tmp_path):
+    write_varian(tmp_path, np.ones(32), text='a \\"b\\"\nsw 1\n', tn="Na23\n")
+    direct = read_signal(tmp_path).direct
+    assert (direct.width, direct.nucleus) == (3200, "23Na")

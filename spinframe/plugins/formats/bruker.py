@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spinframe import Array, Axis, Format, InputError, Signal, decode_text, hookimpl, warn
+from spinframe.plugins.formats.bruker_lists import series_axis
 from spinframe.plugins.formats.foreign import Parameters, imported, isotope_in
 
 # Each row of a ser file fills whole blocks of this many bytes.
@@ -82,16 +83,46 @@ def _raw(folder: Path) -> Signal:
         warn(f"{path} holds more points than TD says; those after them are unread")
     pairs = numbers[: rows * stride].reshape(rows, stride)[:, : length - length % 2]
     points = _without_delay(pairs[:, ::2] + 1j * pairs[:, 1::2], _filter_delay(acqus))
-    procs = _optional(folder / "pdata/1/procs")
+    pdata = _referenced(folder, acqus)
+    procs = _optional(pdata / "procs")
     axes = [_time_axis("direct", points.shape[1], acqus.positive("SW_h"), acqus, procs)]
     if acqu2s:
-        proc2s = _optional(folder / "pdata/1/proc2s")
+        proc2s = _optional(pdata / "proc2s")
         # SW_h is not kept up to date in this file.
         width = acqu2s.number("SW", 0) * acqu2s.number("SFO1", 0)
         if (acqu2s.number("FnMODE", 0) or proc2s.number("MC2", 0) + 1) in _TWO_ROWS_A_DWELL:
             width *= 2
-        axes.insert(0, _time_axis("indirect", rows, width, acqu2s, proc2s))
+        series = series_axis(folder, rows, acqu2s)
+        axes.insert(0, series or _time_axis("indirect", rows, width, acqu2s, proc2s))
     return imported(points, *axes)
+
+
+def _referenced(folder: Path, acqus: Parameters) -> Path:
+    """Return the first folder of processed data in which the user has referenced, if any."""
+    files = [file for file in folder.glob("pdata/*/procs") if file.parent.name.isdecimal()]
+    basic, shifts = acqus.number("BF1", 0), {}
+    for file in sorted(files, key=lambda file: int(file.parent.name)):
+        try:
+            procs = _parameters(file)
+            if not _other_axis(procs) and (zero := procs.number("SF", 0)):
+                shifts[file.parent] = round(1e6 * (zero - basic), 2)
+        except InputError as error:
+            warn(f"the referencing in {file.parent} is unread: {error.message}")
+    chosen = next(filter(shifts.get, shifts), next(iter(shifts), folder))
+    if len(set(shifts.values())) > 1:
+        each = ", ".join(f"{shift:g} Hz in pdata/{path.name}" for path, shift in shifts.items())
+        warn(f"{folder} is referenced as in pdata/{chosen.name}, but SR differs: {each}")
+    return chosen
+
+
+def _other_axis(procs: Parameters) -> str:
+    """Describe the axis if it is not that of a spectrum, as in what popt or DOSY leave."""
+    unit, left, right = procs.text("AXUNIT"), procs.number("AXLEFT", 0), procs.number("AXRIGHT", 0)
+    # Before the transform, these fields give the time.
+    if procs.number("FT_mod", 1) == 0 or unit.lower() == "ppm":
+        return ""
+    is_spectrum = left == right and unit.lower() in ("", "hz")
+    return "" if is_spectrum else f"from {left:g} to {right:g} {unit}".strip()
 
 
 def _optional(path: Path) -> Parameters:
@@ -170,12 +201,23 @@ def _processed(folder: Path) -> Signal:
             raise each.fault("XDIM", "a divisor of SI")
     points = reorder_submatrix(points, shape, [each.size("XDIM") for each in settings])
     if settings[0].number("FT_mod", 1) == 0:
-        return imported(points[:, ::-1], Axis("indirect", shape[0]), *axes)
+        acqu2s = _optional(folder / "../../acqu2s")
+        # Rows beyond TD only fill up SI. A strip has lost its first rows.
+        rows = min(shape[0], int(acqu2s.number("TD", shape[0])))
+        is_whole = rows > 0 and not settings[0].number("STSR", 0)
+        series = series_axis(folder / "../..", rows, acqu2s) if is_whole else None
+        outer = series or Axis("indirect", shape[0])
+        return imported(points[: outer.size, ::-1], outer, *axes)
     indirect = _frequency_axis("indirect", settings[0], folder / "../../acqu2s")
     return imported(points[::-1, ::-1], indirect, *axes)
 
 
 def _frequency_axis(name: str, procs: Parameters, acqus: Path) -> Axis:
+    if other := _other_axis(procs):
+        raise InputError(
+            f"its {name} axis runs {other} (AXUNIT), so it is no spectrum; popt, for one, puts "
+            "many side by side. Read the folder of the experiment, or another pdata"
+        )
     size, width, megahertz = procs.size("SI"), procs.positive("SW_p"), procs.positive("SF")
     # OFFSET is the shift of the first point of the file, which becomes our last.
     middle = procs.number("OFFSET") * megahertz - width / 2 + width / size

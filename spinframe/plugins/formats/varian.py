@@ -1,8 +1,12 @@
 """The folders of Varian and Agilent spectrometers (fid and procpar), through nmrglue."""
 
-import io
+import itertools
+import math
+import re
 import struct
 from pathlib import Path
+
+import numpy as np
 
 from spinframe import Array, Axis, Format, InputError, Signal, decode_text, hookimpl
 from spinframe.plugins.formats.foreign import (
@@ -17,6 +21,11 @@ _FILE_HEADER = struct.Struct(">6l2hl")
 _BLOCK_HEADER_BYTES = 28
 # The parameter that names the nucleus of each channel, by that of its frequency.
 _NUCLEI = {"sfrq": "tn", "dfrq": "dn", "dfrq2": "dn2", "dfrq3": "dn3"}
+# The words that describe a parameter in procpar, after its name.
+_ATTRIBUTES = 10
+# Hz in the unit of each parameter that moves the transmitter, and the receiver with it.
+_TRANSMITTER = {"tof": 1.0, "sfrq": 1e6}
+_MOST_POINTS = 2**27
 
 
 @hookimpl
@@ -38,18 +47,29 @@ def _read(folder: Path) -> Signal:
     direct = _axis("direct", traces.shape[1], procpar, "", "sfrq")
     if len(traces) == 1:
         return imported(traces, direct)
-    return imported(traces, _outer_axis(len(traces), procpar, lists), direct)
+    outer = _outer_axis(len(traces), procpar, lists)
+    if (offsets := _offsets(len(traces), procpar, lists)).any():
+        traces, direct = _on_one_axis(traces, direct, offsets)
+    return imported(traces, outer, direct)
 
 
 def _procpar(path: Path) -> dict[str, list[str]]:
-    from nmrglue.fileio import varian
+    # Not nmrglue's parser, which takes a line break for the end of a string.
+    words = iter(re.findall(r'(?s)"(?:\\.|[^"\\])*"|\S+', decode_text(path.read_bytes())))
 
-    contents = decode_text(path.read_bytes()).rstrip().encode()
-    stream, lists = io.BytesIO(contents), {}
-    with damaged("procpar"):
-        while stream.tell() < len(contents):
-            parameter = varian.get_parameter(stream)
-            lists[parameter["name"]] = parameter["values"]
+    def counted(name: str) -> list[str]:
+        count = next(words, "")
+        if re.fullmatch("[0-9]{1,9}", count):
+            values = [word.strip('"').strip() for word in itertools.islice(words, int(count))]
+            if len(values) == int(count):
+                return values
+        raise InputError(f"procpar is damaged or cut short, at the parameter '{name:.40}'")
+
+    lists = {}
+    for name in words:
+        list(itertools.islice(words, _ATTRIBUTES))
+        # The values are followed by those that are allowed.
+        lists[name], _ = counted(name), counted(name)
     return lists
 
 
@@ -91,7 +111,53 @@ def _outer_axis(size: int, procpar: Parameters, lists: dict[str, list[str]]) -> 
         return _axis("indirect", size, procpar, "1", procpar.text("refsource1") or "sfrq")
     if len(values) == size:
         try:
-            return Axis(arrayed, size, "scan", ticks=tuple(map(float, values)))
+            unit = "Hz" if arrayed == "tof" else ""
+            return Axis(arrayed, size, "scan", ticks=tuple(map(float, values)), tick_unit=unit)
         except ValueError:
             pass
     return Axis("trace", size, "scan", ticks=tuple(map(float, range(size))))
+
+
+def _offsets(size: int, procpar: Parameters, lists: dict[str, list[str]]) -> Array:
+    """Return how far the transmitter of each trace lies above that of the first, in Hz."""
+    # In "a,(b,c)", b and c change together, and faster than a.
+    array = procpar.text("array")
+    groups = [re.findall(r"\w+", group) for group in re.findall(r"\([^)]*\)|\w+", array)]
+    offsets, stride, is_moved = np.zeros(size), 1, False
+    for names in filter(None, groups[::-1]):
+        if "sw" in names:
+            raise procpar.fault("array", "without sw, since all rows of a signal have one width")
+        # Where both are given, sfrq has tof in it.
+        if name := next((name for name in ("sfrq", "tof") if name in names), None):
+            words = lists.get(name) or [""]
+            values = np.array([Parameters("procpar", {name: word}).number(name) for word in words])
+            steps = _TRANSMITTER[name] * (values - values[0])
+            offsets, is_moved = offsets + steps[np.arange(size) // stride % len(steps)], True
+        stride *= len(lists.get(names[0], [])) or 1
+    increments = math.prod(max(procpar.number(key, 1), 1) for key in ("ni", "ni2", "ni3"))
+    if is_moved and size > stride * increments:
+        raise InputError(
+            f"the array '{array}' makes {stride * increments:g} traces, but fid has {size}, so "
+            "the transmitter frequency of each is unknown"
+        )
+    return offsets
+
+
+def _on_one_axis(traces: Array, axis: Axis, offsets: Array) -> tuple[Array, Axis]:
+    """Return the traces as one receiver would have seen them, wide enough for all their spectra."""
+    span, middle = float(np.ptp(offsets)), float(offsets.min() + offsets.max()) / 2
+    if 2 * traces.size * (1 + span / axis.width) > _MOST_POINTS:
+        raise InputError(
+            f"its transmitter moves by {span:g} Hz, too far for one axis with sw = {axis.width:g}"
+        )
+    factor = 2 ** max(1, math.ceil(math.log2(1 + span / axis.width)))
+    wide = axis.replace(
+        size=factor * axis.size, width=factor * axis.width, reference=axis.reference + middle
+    )
+    # A transform halves the first point. Doing so here too keeps the baseline of each spectrum.
+    halved = np.hstack([traces[:, :1] / 2, traces[:, 1:]])
+    spectra = np.zeros((len(traces), wide.size), complex)
+    spectra[:, np.fft.ifftshift(np.arange(axis.size) - axis.size // 2)] = np.fft.fft(halved)
+    points = factor * np.fft.ifft(spectra)
+    points[:, 0] *= 2
+    return points * np.exp(2j * np.pi * np.outer(offsets - middle, wide.values)), wide
