@@ -50,6 +50,7 @@ def fit(
 
     `measured` is a `Signal` or its file, or (x, y, unit) with the unit "s", "Hz" or "ppm". Its
     points need not be those of the simulation. For a spectrum, a simulated FID is transformed.
+    Every value in ppm is on its scale: in millionths of the frequency that it states for 0 ppm.
 
     `values` gives each name a start, or (start, lowest, highest) with None for no bound, or an
     lmfit expression in other names. A start of None, or a mere list of names, takes the present
@@ -77,6 +78,8 @@ def fit(
     if isinstance(measured, str | os.PathLike):
         measured = read_signal(measured)
     measurement = Measurement(measured, regions, part, noise, sites[0].observed_frequency)
+    for site in sites:
+        site.refer_to(measurement)
     backgrounds = measurement.polynomials(baseline)
     variables = Variables(values, fixed or {}, sites, list(backgrounds))
     model = Model(sites, backgrounds, measurement, variables)

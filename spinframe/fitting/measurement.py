@@ -39,6 +39,7 @@ class Measurement:
             self.x, self.points = _columns(measured, frequency)
         else:
             self._take(self.signal, frequency)
+        self._is_complex = np.abs(self.points.imag).max() > 1e-6 * np.abs(self.points.real).max()
         self.part = self._usual_part() if part is None else part
         if self.part not in _PARTS:
             raise unknown("part", self.part, _PARTS)
@@ -48,6 +49,13 @@ class Measurement:
         self.target = self.vector(self.points[:, self.used])
         if not self.target.any():
             raise InputError(f"the measurement is zero wherever it is fitted (part '{self.part}')")
+
+    @property
+    def receiver(self) -> float | None:
+        """Where the receiver stood, in Hz from 0 ppm; None for columns and for a real curve."""
+        if self.signal is None or not (self._is_complex or self.signal.direct.reference):
+            return None
+        return self.signal.direct.reference
 
     def vector(self, points: Array) -> Array:
         """Return the weighted real numbers to fit, from points[..., row, used x]."""
@@ -94,8 +102,7 @@ class Measurement:
         self.rows = scale_of(signal, signal.indirect) if signal.is_2d else None
 
     def _usual_part(self) -> str:
-        is_complex = np.abs(self.points.imag).max() > 1e-6 * np.abs(self.points.real).max()
-        return "both" if is_complex and self.x.kind == "time" else "real"
+        return "both" if self._is_complex and self.x.kind == "time" else "real"
 
     def _inside(self, regions: Iterable[Any]) -> Array:
         x, inside = self.x.values, np.zeros(len(self.x), bool)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from spinframe.fitting.measurement import Measurement
 
 _STRONG_CORRELATION = 0.5
+NEGATIVE_SCALE = (
+    "the fit is upside down, with a negative {}. Probably a line started too far from the measured "
+    "one, the phase is 180 degrees off (in the measurement, or by the sign of start or detect), or "
+    "a site is not there. If the sign is meant, give the scale a negative start"
+)
 
 
 class Curves(NamedTuple):
@@ -42,6 +47,9 @@ class Fit:
     deviation: 0 for a fixed value, infinite for one that the measurement does not determine, and
     NaN for one on its bound. `correlations` are by pairs of names.
 
+    `populations` are by site: its share of all observed spins, with `population_errors`. Unlike
+    the scales, they do not depend on the other spins of a site, or on factors in its operators.
+
     `experiment` has the fitted values; with sites it is a dictionary. `chi_square` is the sum of
     squares for each degree of freedom: near 1 for a good fit if `noise` was given, and else the
     variance of the residual.
@@ -50,6 +58,8 @@ class Fit:
     values: dict[str, float]
     errors: dict[str, float]
     correlations: dict[tuple[str, str], float]
+    populations: dict[str, float]
+    population_errors: dict[str, float]
     experiment: Any
     chi_square: float
     converged: bool
@@ -57,6 +67,7 @@ class Fit:
     _units: Mapping[str, str]
     _notes: Mapping[str, str]
     _reach: int
+    _negative: Sequence[str]
 
     @property
     def fitted(self) -> Array:
@@ -84,12 +95,13 @@ class Fit:
             f"{math.sqrt(self.chi_square) / np.abs(measurement.target).max():.2%} of the maximum"
         )
         count = len(measurement.points) * measurement.used.sum()
-        lines = [f"Fit of {count} points{'' if self.converged else ', NOT CONVERGED'}: {quality}"]
-        rows = [(name, *_rounded(value, self.errors[name])) for name, value in self.values.items()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for name, value, error in rows:
-            note = " ".join(filter(None, [self._units.get(name), self._notes[name]]))
-            lines.append(f"  {name:{widths[0]}}  {value:>{widths[1]}} {error:{widths[2]}}  {note}")
+        faults = ", NOT CONVERGED" * (not self.converged) + ", NEGATIVE SCALE" * any(self._negative)
+        notes = {n: f"{self._units.get(n, '')} {note}".strip() for n, note in self._notes.items()}
+        lines = [f"Fit of {count} points{faults}: {quality}"]
+        lines += _table(self.values, self.errors, notes)
+        if len(self.populations) > 1:
+            lines.append("Populations, by observed spins:")
+            lines += _table(self.populations, self.population_errors, {})
         strong = [
             f"  {correlation:+.3f}  {a} and {b}"
             for (a, b), correlation in sorted(self.correlations.items(), key=lambda p: -abs(p[1]))
@@ -101,7 +113,20 @@ class Fit:
                 f"The residual is correlated over {self._reach + 1} points, by processing or by a "
                 "misfit; the errors allow for that."
             )
+        if self._negative:
+            lines.append(f"Note: {NEGATIVE_SCALE.format(' and '.join(self._negative))}.")
         return "\n".join(line.rstrip() for line in lines)
+
+
+def _table(
+    values: Mapping[str, float], errors: Mapping[str, float], notes: Mapping[str, str]
+) -> list[str]:
+    rows = [(name, *_rounded(value, errors[name])) for name, value in values.items()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        f"  {name:{widths[0]}}  {value:>{widths[1]}} {error:{widths[2]}}  {notes.get(name, '')}"
+        for name, value, error in rows
+    ]
 
 
 def _rounded(value: float, error: float) -> tuple[str, str]:

@@ -29,13 +29,12 @@ def sampled(signal: Signal, measurement: Measurement, roughly: bool = False) -> 
         raise InputError("the simulation is {}, but the measurement is {}".format(*shapes))
     x, positions = measurement.x, measurement.x.values[measurement.used]
     if x.kind == "frequency" and signal.direct.domain == "time" and not signal.is_2d:
-        points = _transformed(signal, positions)
+        points = _transformed(signal, positions, x)
     else:
         rows = signal.data.reshape(-1, signal.direct.size)
         points = _interpolated(rows, signal.direct, x, positions, roughly)
-    if x.kind == "time" and measurement.signal is not None:
-        # The receiver of a measured FID stood at its reference.
-        offset = signal.direct.reference - measurement.signal.direct.reference
+    if x.kind == "time" and measurement.receiver is not None:
+        offset = signal.direct.reference - measurement.receiver
         points = points * np.exp(2j * np.pi * offset * positions)
     if measurement.rows is None or measurement.signal is None:
         return points
@@ -48,12 +47,16 @@ def sampled(signal: Signal, measurement: Measurement, roughly: bool = False) -> 
     return _interpolated(points.T, indirect, heights, wanted, roughly).T
 
 
-def _transformed(fid: Signal, frequencies: Array) -> Array:
+def _transformed(fid: Signal, frequencies: Array, scale: Scale) -> Array:
     """Return the Fourier transform at any frequencies."""
     if not fid.direct.width:
         raise InputError("the simulation has no spectral width, so it has no spectrum")
     spectrum = fft(zero_fill(fid, _FILLING * fid.direct.size))
     axis = spectrum.direct
+    width = np.ptp(scale.values) * len(scale) / max(len(scale) - 1, 1)
+    if abs(width / axis.width - 1) < 1e-5:
+        # Equal dwell times fold alike, so the window may stand wherever the measured one does.
+        frequencies = axis.at(0) + (frequencies - axis.at(0)) % axis.width
     indices = _indices(axis, frequencies, axis.size)
     return cubic(np.pad(spectrum.data.ravel(), 2, "wrap"), indices + 2)[None]
 
@@ -90,5 +93,7 @@ def _indices(axis: Axis, positions: Array, last: int) -> Array:
             f"the measured points reach from {positions.min():g} to {positions.max():g} "
             f"{axis.unit}, but the simulated ones from {first:g} to {axis.at(last):g}; "
             "simulate a wider range, or give regions"
+            + ", or give the experiment the carrier of the measurement"
+            * (axis.unit == "Hz")
         )
     return np.clip(indices, 0, last)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,9 +14,12 @@ from spinframe.engine.scan import scan
 from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError
 from spinframe.fitting.fit import Source
+from spinframe.fitting.measurement import Measurement
+from spinframe.fitting.populations import amount
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.signal import Signal
+from spinframe.model.spins import PROTON_GAMMA, Species
 
 Settings = Mapping[str, float | Ppm]
 Row = tuple[float | Ppm, ...]
@@ -25,6 +30,7 @@ class Site:
 
     The experiment may come from a function, whose arguments are then values too.
     `present` has the value of each name before the fit; None if an argument has no default.
+    `stated` has, by isotope, the frequency of 0 ppm that the measurement states.
     """
 
     def __init__(
@@ -35,6 +41,7 @@ class Site:
         resources: Mapping[str, Any],
     ) -> None:
         self._source = source
+        self.stated: dict[str, float] = {}
         self._settable = _defaults_of(source) if callable(source) else {}
         experiment = self._made({})
         if experiment.method.domain == "frequency":
@@ -50,12 +57,24 @@ class Site:
         self.present = {**self.arguments, **self.simulated, **self._settable}
         self._process, self._resources = process, resources
         self._known: dict[Row, Signal] = {}
+        self._amounts: dict[tuple[tuple[str, float | Ppm], ...], float] = {}
 
     @property
     def observed_frequency(self) -> float:
         """The Larmor frequency of the observed spins in Hz; 0 if they or the field are unknown."""
         kind, field = observed_species(self.experiment), self.experiment.system.proton_frequency
         return abs(kind.relative_gamma * field) if kind and field else 0.0
+
+    def refer_to(self, measurement: Measurement) -> None:
+        """From now on, give the measured isotopes the frequencies that the measurement states."""
+        x, rows = measurement.x, measurement.rows
+        kind = observed_species(self.experiment)
+        direct = kind.name if kind else x.nucleus
+        # With one isotope on both axes, the indirect frequency may be scaled, as in MQMAS.
+        if rows is not None and rows.carrier and rows.nucleus != direct:
+            self.stated[rows.nucleus] = rows.carrier
+        if measurement.own_frequency:
+            self.stated[direct] = measurement.own_frequency
 
     def takes_ppm(self, name: str) -> bool:
         """Tell whether a name is a value of the spin system that may be given in ppm."""
@@ -69,6 +88,13 @@ class Site:
         """Return the experiment with those of the settings that belong to it."""
         experiment = self._made({n: settings[n] for n in settings if n in self._settable})
         return experiment.with_values({n: settings[n] for n in settings if n in self.simulated})
+
+    def amount(self, settings: Settings) -> float:
+        """Return how many observed spins a scale of 1 stands for, in a unit common to all sites."""
+        key = tuple((name, settings[name]) for name in settings if name in self._settable)
+        if key not in self._amounts:
+            self._amounts[key] = amount(self._made(dict(key)))
+        return self._amounts[key]
 
     def signals(self, rows: Sequence[Settings]) -> list[Signal]:
         """Return the processed signal for each row. What is not known is simulated in one batch."""
@@ -89,11 +115,11 @@ class Site:
         if not callable(self._source):
             if not isinstance(self._source, Experiment):
                 raise InputError(f"expected an Experiment, not {self._source!r:.60}")
-            return self._source
+            return _referred(self._source, self.stated)
         made = _called(self._source, "the experiment's function", **arguments)
         if not isinstance(made, Experiment):
             raise InputError(f"the function must return an Experiment, not {made!r:.60}")
-        return made
+        return _referred(made, self.stated)
 
     def _simulate(self, names: list[str], rows: list[Row]) -> dict[Row, Signal]:
         """Simulate one batch for each experiment that the rows need."""
@@ -147,6 +173,28 @@ def sites_of(
         if not (isinstance(name, str) and name.isidentifier() and name.isascii()):
             raise InputError(f"the name of a site must be a word such as 'Na1', not {name!r}")
     return [Site(name, each, process, resources) for name, each in experiments.items()]
+
+
+def _referred(experiment: Experiment, stated: Mapping[str, float]) -> Experiment:
+    """Return the experiment with each γ shielded as in the compound that defines 0 ppm.
+
+    That puts all values in ppm on the measured scale, wherever they stand, and leaves the field
+    to the other isotopes.
+    """
+    field = abs(experiment.system.proton_frequency or 0.0)
+
+    def shielded(kind: Species) -> Species:
+        if not (field and kind.is_nucleus and kind.name in stated):
+            return kind
+        gamma = math.copysign(PROTON_GAMMA * stated[kind.name] / field, kind.gamma)
+        return (
+            kind if math.isclose(gamma, kind.gamma, rel_tol=1e-12) else replace(kind, gamma=gamma)
+        )
+
+    nuclei = tuple(map(shielded, experiment.system.nuclei))
+    if nuclei == experiment.system.nuclei:
+        return experiment
+    return experiment._changed(system=experiment.system._changed(nuclei=nuclei))
 
 
 def _called(function: Callable[..., Any], what: str, /, *signal: Signal, **given: Any) -> Any:

@@ -1,13 +1,17 @@
 """From the end of a search to its result, with a warning for whatever makes it doubtful."""
 
 import math
+from collections.abc import Mapping
+from itertools import takewhile
 
 import numpy as np
 
 from spinframe.errors import warn
+from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.model import Model
-from spinframe.fitting.result import Curves, Fit
+from spinframe.fitting.result import NEGATIVE_SCALE, Curves, Fit
 from spinframe.fitting.search import STEP, Found
+from spinframe.fitting.sites import Site
 from spinframe.fitting.uncertainty import covariance
 from spinframe.model.arrays import Array
 
@@ -27,29 +31,35 @@ def summarise(model: Model, found: Found) -> Fit:
     spread = covariance(jacobian, residual, measurement)
 
     points, steps = model.neighbours(point, STEP * sizes)
-    table = np.array([[*variables.values(each).values()] for each in points])
+    rows = list(map(variables.values, points))
+    table = np.array([[*row.values(), *_populations(model, row)] for row in rows])
     slopes = (table[1:] - table[0]).T * sizes / steps
     matrix = slopes @ spread.matrix @ slopes.T
     errors = np.sqrt(np.diag(matrix).clip(0))
     loose = spread.loose / np.linalg.norm(spread.loose, axis=0)
     is_loose = np.linalg.norm(slopes @ loose, axis=1) > 1e-3 * np.linalg.norm(slopes, axis=1)
     errors[is_loose] = math.inf
-    values = dict(zip(names, table[0].tolist(), strict=True))
+    errors, share_errors = np.split(errors, [len(names)])
+    values, sites = rows[0], [site.name for site in model.sites if site.name]
 
     notes = dict.fromkeys(names, "fixed") | dict.fromkeys(variables.free, "")
     notes |= {name: f"= {text}" for name, text in variables.expressions.items()}
     is_held = np.minimum(point - variables.low, variables.high - point) < _ON_THE_BOUND * sizes
     for name in np.array(variables.free)[is_held]:
         notes[name], errors[names.index(name)] = "on its bound", math.nan
+    share_errors[[math.isnan(errors[names.index(f"{site}_scale")]) for site in sites]] = math.nan
     if undetermined := [n for n, error in zip(names, errors, strict=True) if error == math.inf]:
         warn(f"the measurement does not determine {', '.join(undetermined)}; fix or tie a value")
     if not found.converged:
         warn("the fit has not converged; allow more iterations, or start nearer")
+    if negative := _turned_over(model, values):
+        warn(NEGATIVE_SCALE.format(" and ".join(negative)))
     _check_interpolation(model, point, terms)
-    _check_field(model)
+    experiments = {s.name: s.with_values(variables.settings(s, values)) for s in model.sites}
+    for site in model.sites:
+        _check_field(site, experiments[site.name].system.proton_frequency, measurement)
 
     is_firm = np.isfinite(errors) & (errors > 0) & np.isin(names, variables.free)
-    experiments = {s.name: s.with_values(variables.settings(s, values)) for s in model.sites}
     spare = len(residual) - len(point) + loose.shape[1]
     return Fit(
         values=values,
@@ -60,6 +70,8 @@ def summarise(model: Model, found: Found) -> Fit:
             for b in np.flatnonzero(is_firm)
             if a != b
         },
+        populations=dict(zip(sites, table[0, len(names) :].tolist(), strict=True)),
+        population_errors=dict(zip(sites, share_errors.tolist(), strict=True)),
         experiment=experiments.get("", experiments),
         chi_square=float(residual @ residual / spare),
         converged=found.converged,
@@ -67,6 +79,7 @@ def summarise(model: Model, found: Found) -> Fit:
         _units=dict.fromkeys(variables.in_ppm, "ppm"),
         _notes=notes,
         _reach=spread.reach,
+        _negative=negative,
     )
 
 
@@ -79,20 +92,48 @@ def _check_interpolation(model: Model, point: Array, terms: Array) -> None:
         )
 
 
-def _check_field(model: Model) -> None:
-    """A wrong field gives a good fit, with wrong shifts and quadrupole couplings."""
-    measured = model.measurement.own_frequency
-    tolerance = 1e-4 if model.variables.in_ppm else 2e-3
-    for site in model.sites if measured and model.measurement.x.kind != "index" else ():
-        field, simulated = site.experiment.system.proton_frequency, site.observed_frequency
-        if field is None:
+def _populations(model: Model, values: Mapping[str, float]) -> Array:
+    """Return the share of each named site in all observed spins."""
+    amounts = np.array(
+        [
+            values[f"{site.prefix}scale"] * site.amount(model.variables.settings(site, values))
+            for site in model.sites
+            if site.name
+        ]
+    )
+    return amounts / (amounts.sum() or math.nan)
+
+
+def _turned_over(model: Model, values: Mapping[str, float]) -> list[str]:
+    """Return the scales that end below zero, unless they were given so."""
+    variables = model.variables
+    signs = np.where(variables.high > 0, 1.0, -1.0)
+    given = variables.values(np.where(np.isnan(variables.start), signs, variables.start))
+    return [n for n in variables.linear[: len(model.sites)] if values[n] < 0 <= given[n]]
+
+
+def _check_field(site: Site, field: float | None, measurement: Measurement) -> None:
+    """A wrong field gives a good fit, with wrong values for whatever else depends on it."""
+    stated = site.stated
+    kinds = {kind.name: kind for kind in site.experiment.system.nuclei}
+    if not field:
+        if field is None and measurement.own_frequency:
             warn(
-                f"the measurement was made at {measured / 1e6:.6g} MHz, but the spin system has no "
-                "proton_frequency, so terms that depend on the field take 400e6"
+                f"the measurement was made at {measurement.own_frequency / 1e6:.6g} MHz, but the "
+                "spin system has no proton_frequency, so terms that depend on the field take 400e6"
             )
-        elif simulated and abs(measured / simulated - 1) > tolerance:
+        return
+    for name in sorted(stated.keys() & kinds.keys()):
+        ratio = abs(kinds[name].relative_gamma)
+        if abs(stated[name] / abs(ratio * field) - 1) > _shielding(name):
             warn(
-                f"the measurement was made at {measured / 1e6:.7g} MHz, but the simulation at "
-                f"{simulated / 1e6:.7g} MHz; they agree with "
-                f"proton_frequency={field * measured / simulated / 1e6:.7g}e6"
+                f"the measurement was made at {stated[name] / 1e6:.7g} MHz, but {name} is at "
+                f"{abs(ratio * field) / 1e6:.7g} MHz in the field of the spin system; give "
+                f"the true one, which is near proton_frequency={stated[name] / ratio / 1e6:.4g}e6"
             )
+
+
+def _shielding(isotope: str) -> float:
+    """Return how far 0 ppm may lie from γB: 0.02 % for 13C, but 1.5 % for 195Pt."""
+    mass = int("".join(takewhile(str.isdigit, isotope)) or 0)
+    return 2e-3 + 0.03 * (mass / 200) ** 2

@@ -11,7 +11,7 @@ from pytest import approx  # noqa: PT013
 
 import spinframe as sf
 from spinframe import processing
-from spinframe.fitting import sites
+from spinframe.fitting import populations, sites
 
 ROOT = Path(__file__).parents[2]
 SYSTEM = sf.SpinSystem(["13C"], [sf.shift(1, iso=400)], proton_frequency=400e6)
@@ -40,7 +40,7 @@ def fit(measured, values=START, experiment=LINE, **options):
     return sf.fit(experiment, measured, values, **options)
 
 
-@pytest.mark.parametrize("height", [1e-9, -1.0, 1e12])
+@pytest.mark.parametrize("height", [1e-9, 1e12])
 def test_a_line_is_recovered_whatever_its_height(height):
     result = fit(processing.scale(spectrum(), height))
     assert result.values == approx({"shift_1_iso": 500, "width": 200, "scale": height}, 1e-6, 0)
@@ -101,6 +101,9 @@ def test_sites_have_their_own_shared_and_tied_values():
     found, errors = result.values, result.errors
     assert [found["b_shift_1_iso"], found["width"], found["share"]] == approx([-7, 200, 0.75], 3e-3)
     assert result.experiment["b"].system.values["shift_1_iso"] == sf.ppm(found["b_shift_1_iso"])
+    assert result.populations == approx({"a": found["share"], "b": 1 - found["share"]})
+    assert result.population_errors == approx(dict.fromkeys("ab", errors["share"]))
+    assert "Populations, by observed spins:\n  a  0.7" in str(result)
     a, gap = errors["a_shift_1_iso"], errors["gap"]
     shared = 2 * a * gap * result.correlations["gap", "a_shift_1_iso"]
     assert errors["b_shift_1_iso"] ** 2 == approx(a**2 + gap**2 - shared)
@@ -192,6 +195,129 @@ def test_doubtful_fits_warn():
             process=lambda fid, width: processing.fft(processing.broaden(fid, width)),
             regions=[(0, 1000)],
         )
+
+
+def test_a_negative_scale_is_named_unless_it_was_given():
+    measured = processing.scale(spectrum(), -2)
+    with pytest.warns(sf.SpinframeWarning, match="negative scale. Probably"):
+        result = fit(measured)
+    assert result.values == approx({"shift_1_iso": 500, "width": 200, "scale": -2})
+    assert "NEGATIVE SCALE" in str(result)
+    for wish in (-1, (None, None, 0)):
+        assert "NEGATIVE" not in str(fit(measured, START | {"scale": wish}))
+    both = processing.add(measured, spectrum(-900))
+    values = {"a_shift_1_iso": 500, "b_shift_1_iso": -900, "width": 200}
+    with pytest.warns(sf.SpinframeWarning, match="negative a_scale. "):
+        fit(both, values, {"a": LINE, "b": LINE})
+
+
+@pytest.mark.parametrize("transform", [processing.fft, lambda fid: fid], ids=["spectrum", "fid"])
+@pytest.mark.parametrize("reference", [0, 700])
+def test_the_reference_of_the_simulation_counts(transform, reference):
+    def moved(fid, width):
+        """Return what a receiver at 150 Hz sees."""
+        points = fid.data * np.exp(-2j * np.pi * 150 * fid.direct.values)
+        return processing.broaden(fid.replace(points, direct=TIME.replace(reference=150)), width)
+
+    measured = transform(decay(axis=TIME.replace(reference=reference)))
+    for result in (
+        fit(measured, process=moved),
+        fit(measured, experiment=LINE.replace(carrier=-300)),
+        fit(measured, experiment=LINE.replace(sequence=[sf.offset({"13C": 150}), LINE.sequence])),
+    ):
+        assert result.values == approx({"shift_1_iso": 500, "width": 200, "scale": 1}, 1e-4)
+
+
+def test_what_has_no_reference_was_recorded_at_the_carrier():
+    fid, moved = decay(500 - 150), LINE.replace(carrier=150)
+    assert fit((TIME.values, fid.data, "s"), START, moved).values["shift_1_iso"] == approx(500)
+    curve = fit(fid.replace(fid.data.real), START, moved.replace(detect="I1x"))
+    assert [curve.values["shift_1_iso"], curve.values["scale"]] == approx([500, 1])
+
+
+# The frequency of 0 ppm over that of TMS protons, as IUPAC recommends it.
+XI = {"13C": 0.25145020, "15N": 0.10136767, "119Sn": 0.37290632, "195Pt": 0.21496784}
+
+
+@pytest.mark.parametrize("transform", [processing.fft, lambda fid: fid], ids=["spectrum", "fid"])
+@pytest.mark.parametrize("isotope", XI)
+def test_every_ppm_is_on_the_scale_that_the_measurement_states(isotope, transform):
+    """Along z, the line is at iso + aniso; here aniso is fixed, or stands in a distribution."""
+    zero = 400.13 * XI[isotope]
+    axis = TIME.replace(reference=-1600 * zero, carrier=1e6 * zero, nucleus=isotope)
+    measured = transform(decay(-1597 * zero, axis=axis))
+    lines = [sf.shift(1, aniso=sf.ppm(23))]
+    plain = LINE.replace(system=sf.SpinSystem([isotope], lines, proton_frequency=400.13e6))
+    bare = plain.with_values({"shift_1_aniso": 0})
+    rows = sf.Distribution({"shift_1_aniso": [sf.ppm(23)]})
+    values = {"shift_1_iso": (sf.ppm(-1619.5), -1621, -1619), "width": 300}
+    for experiment, fixed in [
+        (plain, {}),
+        (lambda: plain, {}),
+        (plain.replace(carrier=sf.ppm(-1590)), {}),
+        (bare, {"shift_1_aniso": sf.ppm(23)}),
+        (bare.replace(sample=sf.crystal(distribution=rows)), {}),
+    ]:
+        result = fit(measured, values, experiment, fixed=fixed)
+        assert result.values["shift_1_iso"] == approx(-1620, abs=1e-3)
+    again = fit(measured, ["shift_1_iso"], result.experiment, fixed={"width": 200})
+    assert again.values["shift_1_iso"] == approx(-1620, abs=1e-3)
+    wrong = plain.replace(system=sf.SpinSystem([isotope], lines, proton_frequency=360e6))
+    with pytest.warns(sf.SpinframeWarning, match="near proton_frequency=(39|400)"):
+        assert fit(measured, values, wrong).values["shift_1_iso"] == approx(-1620, abs=1e-3)
+
+
+def test_each_axis_has_the_scale_of_its_own_isotope():
+    zero = 400 * XI["195Pt"]
+    system = sf.SpinSystem(["1H", "195Pt"], [sf.shift(1), sf.shift(2)], proton_frequency=400e6)
+    direct = sf.acquire(sf.delay(1e-4), points=32)
+    rows = [[sf.reset(), sf.delay(n * 2e-4), direct] for n in range(8)]
+    experiment = sf.Experiment(system, rows, start="I2x", detect="I2p", rows=8, indirect_width=5e3)
+    t1 = sf.Axis("indirect", 8, width=5e3, carrier=400.1e6, nucleus="1H")
+    t2 = TIME.replace(size=32, carrier=1e6 * zero, nucleus="195Pt")
+    measured = sf.Signal(np.outer(np.exp(1000j * np.pi * t1.values), decay(axis=t2).data), [t1, t2])
+    result = fit(measured, {"shift_2_iso": sf.ppm(5), "width": 300}, experiment)
+    assert result.values["shift_2_iso"] == approx(500 / zero)
+    assert result.experiment.system.in_hertz(sf.ppm(1), 1) == approx(400.1)
+
+
+PAIR = sf.SpinSystem(["13C", "13C"], [sf.shift(1, -900), sf.shift(2, -900)])
+PARTNER = sf.SpinSystem(["13C", "14N"], [sf.shift(1, -900)], ["13C"])
+HEAVY = sf.crystal(distribution=sf.Distribution({"shift_1_eta": [0, 1]}, weights=[2, 3]))
+
+
+@pytest.mark.parametrize(
+    "site",
+    [
+        {"system": PARTNER},
+        {"system": PARTNER, "start": "I1x", "detect": "Inp"},
+        {"system": PARTNER, "start": PARTNER.matrix("3*I1x"), "detect": PARTNER.matrix("I1p")},
+        {"system": PARTNER, "sample": HEAVY},
+        {"system": PAIR, "start": "Inx", "detect": "Inp"},
+        {"system": PAIR, "start": "I1x", "detect": "Inp"},
+        {"system": PAIR, "start": "0.5*(I1x+I2x)", "detect": "I2p"},
+        {
+            "system": PAIR,
+            "start": "Inz",
+            "sequence": [sf.ideal_pulse(1e-6, {"13C": (250e3, 90)}), LINE.sequence],
+        },
+    ],
+)
+def test_populations_are_shares_of_the_measured_area(site):
+    both = processing.add(spectrum(), processing.scale(spectrum(-900), 3))
+    sites = {"a": LINE.with_values({"shift_1_iso": 500}), "b": LINE.replace(**site)}
+    assert fit(both, {"width": 300}, sites).populations == approx({"a": 0.25, "b": 0.75})
+
+
+def test_a_central_transition_and_a_transfer_count_their_observed_spins():
+    sodium = LINE.replace(system=sf.SpinSystem(["23Na"], [sf.shift(1, 500)]))
+    central = sodium.with_values({"shift_1_iso": -900}).replace(detect="I1c")
+    # The central transition holds 4/10 of the intensity of a spin 3/2.
+    both = processing.add(spectrum(), processing.scale(spectrum(-900), 0.4))
+    result = fit(both, {"width": 300}, {"a": sodium, "b": central})
+    assert result.populations == approx({"a": 0.5, "b": 0.5})
+    ch2 = LINE.replace(system=sf.SpinSystem(["1H", "1H", "13C"]), start="I1x+I2x", detect="I3p")
+    assert populations.amount(ch2) == approx(4 * populations.amount(LINE))
 
 
 def test_a_2d_signal_is_fitted():
