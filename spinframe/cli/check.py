@@ -9,6 +9,7 @@ from spinframe.checking import convergence, outline
 from spinframe.cli.progress import ProgressBar
 from spinframe.cli.resources import check_resources, resource_options
 from spinframe.errors import InputError
+from spinframe.model.system import SpinSystem
 from spinframe.tcl.running import load
 
 # Bad input has the status 1, and a wrong option 2.
@@ -53,6 +54,8 @@ def check(file: str, arguments: tuple[str, ...], converge: bool, **options: Any)
         raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --converge")
     check_resources(options)
     experiment, bar = load(file, arguments), ProgressBar()
+    if isinstance(experiment, SpinSystem):
+        raise InputError("it holds only a spin system, and never calls fsimpson", location=file)
     try:
         click.echo(outline.check(experiment))
         if not converge:

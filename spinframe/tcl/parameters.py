@@ -33,7 +33,8 @@ CORE_KEYWORDS = {
 }
 NO_RELAXATION = (
     "SIMPSON completes no run with this, and spinframe does not read it. For relaxation, remove "
-    "it, install spinframe-relaxation, and give 'method relaxation', relax_t1 and relax_t2 in par"
+    "it, install plugins_contrib/spinframe-relaxation from spinframe's source tree, and give "
+    "'method relaxation', relax_t1 and relax_t2 in par"
 )
 
 
@@ -77,12 +78,29 @@ def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> 
         return name, script.split(text)
     if keyword != "variable" and text[0] == "{" and len(script.split(text)) == 1:
         [text] = script.split(text)
-    expression = substituted(
-        text,
-        lambda word: f"$::par({word})" if word in earlier else None,
-        lambda word: unknown(f"name in the value of {name}:", word, earlier),
-    )
-    return name, value_of_expression(script, expression, text)
+    kept = script.state(_kept_as_text)
+
+    def value_of(word: str) -> str | None:
+        if word in kept and kept[word][0] == earlier.get(word):
+            raise InputError(f"the variable '{word}' has no number: {kept[word][1]}")
+        return f"$::par({word})" if word in earlier else None
+
+    try:
+        expression = substituted(
+            text, value_of, lambda word: unknown(f"name in the value of {name}:", word, earlier)
+        )
+        return name, value_of_expression(script, expression, text)
+    except InputError as error:
+        if keyword != "variable" or (name in known and known[name].kind != "words"):
+            raise
+        # Real files have such lines, which do no harm until something computes with them.
+        kept[name] = text, error.message
+        return name, text
+
+
+def _kept_as_text() -> dict[str, tuple[str, str]]:
+    """By name, the text of each variable that is no expression, and why it is none."""
+    return {}
 
 
 def _file_words(script: RunningScript, text: str, suffix: str) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from spinframe.tcl.parameters import Parameters
 from spinframe.tcl.reports import PROGRESS
 from spinframe.tcl.script import Disk, RunningScript
 from spinframe.tcl.sources import ScriptError, Source
-from spinframe.tcl.translation import Translator
+from spinframe.tcl.translation import Translator, lone_system
 from spinframe.version import __version__
 
 
@@ -76,11 +76,14 @@ def run_file(
     return 0
 
 
-def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
+# With `SpinSystem` in place of `Any`, every typed caller would have to tell the two apart.
+def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment | Any:
     """Return the experiment of an input file's first `fsimpson`, overrides included.
 
     The script runs up to that call. What it writes goes to a scratch folder, and the programs
     that it would start are skipped, so no file of yours changes.
+
+    A file with a `spinsys` block and no `main`, such as a `.spinsys` file, gives its `SpinSystem`.
     """
     from spinframe.tcl.sandbox import Sandbox
 
@@ -96,6 +99,8 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment:
         _read(script, arguments)
         if script.call("info", "procs", "main"):
             _call_main(script)
+        elif script.array("spinsys"):
+            return lone_system(script)
     except _Loaded as loaded:
         is_still_needed = callable(loaded.experiment.sequence)
         return loaded.experiment

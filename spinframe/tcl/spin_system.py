@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from spinframe.errors import InputError, unknown
-from spinframe.model.interactions import Declaration, Interaction, declaration
+from spinframe.model.interactions import Declaration, Interaction, Ppm, declaration
 from spinframe.model.spins import species
 from spinframe.registry import registry
 from spinframe.tcl.blocks import blamed_on, lines_of, substituted, value_of_expression
@@ -16,6 +16,7 @@ from spinframe.tcl.sources import Place
 
 LISTS = ("nuclei", "channels")
 _LITERAL = re.compile(r"[-+.0-9eE]+")
+_PPM = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?p")
 
 
 def spinsys(script: RunningScript, block: str) -> None:
@@ -102,6 +103,17 @@ class SystemReader:
         self._script.call("::spinframe::replace_array", "::spinsysres", *results)
         nuclei, channels = (self._script.split(self._texts[name]) for name in LISTS)
         return nuclei, tuple(interactions), channels
+
+    def plain_ppm(self) -> dict[str, Ppm]:
+        """Return the values that are just a number in ppm, and that no other value refers to."""
+        words = set(re.findall(r"\w+", " ".join(self._written.values())))
+        return {
+            name: Ppm(float(self._written[name][:-1]))
+            for name, (line, field) in self._owners.items()
+            if line.declared.fields[field].allows_ppm
+            and _PPM.fullmatch(self._written[name])
+            and name not in words
+        }
 
     def _evaluated(self, line: _Line, overrides: Mapping[str, str]) -> tuple[Interaction, str]:
         label = line.label

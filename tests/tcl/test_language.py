@@ -81,7 +81,7 @@ def test_par_values(run_script, line, value):
         ("spinsys", "shift 1 1e999 0 0 0 0 0", "finite"),
         ("par", "spin_rat 5000", "did you mean 'spin_rate'"),
         ("par", "proton_frequency 5e8", "set twice"),
-        ("par", "variable x 2*pi", "unknown name .* 'pi'"),
+        ("par", "sw 2*pi", "unknown name .* 'pi'"),
         ("par", "np 64.5", "np must be a whole number, not 64.5"),
         ("par", "spin_rate -5", "spin_rate must be at least 0"),
         ("par", "gamma_angles 4", "must be 1 for a static sample"),
@@ -112,6 +112,15 @@ def test_par_values(run_script, line, value):
 def test_errors_name_the_line_and_the_word(run_script, block, text, message):
     with pytest.raises(sf.InputError, match=rf"^test\.in:{LINES[block]}: .*{message}"):
         run_script(script(**{block: text}))
+
+
+def test_a_variable_that_is_no_expression_is_text_until_it_is_computed_with(run_script):
+    line = "variable t 1e6/$rate"
+    assert run_script(script(par=line, main="puts $par(t)")) == ["1e6/$rate"]
+    with pytest.raises(sf.InputError, match=r"in:10: .*'u' has no number.*'t'.*1e6/\$rate"):
+        run_script(script(par=f"{line}\nvariable u 2*t\nsw 1e6/u"))
+    with pytest.raises(sf.InputError, match=r"in:12: .*1e6/\$rate"):
+        run_script(script(par=line, pulseq="delay $par(t)"))
 
 
 def test_lines_are_found_through_loops_blocks_and_continued_lines(run_script):

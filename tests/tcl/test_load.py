@@ -81,6 +81,23 @@ def test_load_starts_no_program_and_needs_a_simulation():
     assert not Path("made").exists()
 
 
+def test_a_spinsys_file_gives_its_spin_system():
+    text = "spinsys {\nchannels 13C\nnuclei 13C 1H\nshift 1 -5e1p 2*100 0 0 0 0\n}\n"
+    Path("a.spinsys").write_text(text)
+    lines = [sf.shift(1, sf.ppm(-50), 200)]
+    assert sf.load("a.spinsys") == sf.SpinSystem(["13C", "1H"], lines, ["13C"])
+    Path("a.spinsys").write_text(text + "par {proton_frequency 400e6}")
+    assert sf.load("a.spinsys").values["shift_1_iso"] == pytest.approx(-50 * 400 * 0.251504)
+    for old, new, message in [
+        ("2*100", "2*shift_1_iso", "4: a value in ppm needs proton_frequency"),
+        ("shift 1", "shift 3", "4: .*no spin 3"),
+        ("1H", "1Q", "3: unknown isotope"),
+    ]:
+        Path("a.spinsys").write_text(text.replace(old, new))
+        with pytest.raises(sf.InputError, match=f"a.spinsys:{message}"):
+            sf.load("a.spinsys")
+
+
 def test_an_error_that_another_thread_collects_holds_no_interpreter():
     """Tcl aborts the process if any thread but its own frees an interpreter."""
     Path("wrong.in").write_text("proc main {} {absent}")
