@@ -10,6 +10,10 @@ import spinframe as sf
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BY_NAME = re.compile(
+    r"(pip[x3]?|uv|tool|conda|mamba|poetry) (install|add)( +-\S+)* +['\"]?spinframe(?![\w-]*/)"
+    r"|uvx +spinframe|spinframe\[\w"
+)
 
 
 def blocks_of(page):
@@ -29,6 +33,26 @@ def test_the_python_of_a_page_runs(page, in_scratch_folder):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_nothing_says_to_install_spinframe_by_name():
+    """It is not on PyPI, where its name finds nothing, or a stranger's package."""
+    files = [ROOT / "README.md"] + [
+        path
+        for folder in ("docs", "spinframe", "examples", "benchmarks", "plugins_contrib")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".md", ".py", ".txt", ".in", ".ipynb", ".toml")
+    ]
+    lines = [(path, line) for path in files for line in path.read_text("latin-1").splitlines()]
+    assert [(path.name, line) for path, line in lines if BY_NAME.search(line)] == []
+    for command in ("pip install spinframe", "pip install -U 'spinframe-zfs'", "`spinframe[dask]`"):
+        assert BY_NAME.search(command)
+
+
+def test_packages_that_ask_for_spinframe_say_to_install_it_first():
+    template = ROOT / "spinframe/cli/templates/common/README.md.txt"
+    for page in (template, *ROOT.glob("plugins_contrib/*/README.md")):
+        assert "spinframe first" in page.read_text(encoding="utf-8"), page
 
 
 def test_the_public_api_is_listed():

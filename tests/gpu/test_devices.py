@@ -150,7 +150,7 @@ def test_each_thing_that_is_missing_is_named(monkeypatch):
 
     with strict_cupy.installed():
         sys.modules["cupy"] = None
-        assert "needs CuPy: pip install 'spinframe[cuda12]'" in refusal()
+        assert "needs CuPy: pip install '.[cuda12]'" in refusal()
     with strict_cupy.installed(devices=0) as gpu:
         assert "finds no GPU" in refusal()
         too_old = strict_cupy.CUDARuntimeError(35, "cudaErrorInsufficientDriver")

@@ -214,5 +214,5 @@ def test_what_is_no_address_starts_no_cluster(given):
 
 def test_a_missing_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(sf.InputError, match=r"pip install 'spinframe\[dask\]'"):
+    with pytest.raises(sf.InputError, match=r"pip install '\.\[dask\]'"):
         sf.simulate(EXPERIMENT, scheduler=object())

@@ -10,8 +10,8 @@ from typing import Any
 import spinframe as sf
 
 EXTRAS = (
-    "pip install 'spinframe[cuda12]' or 'spinframe[cuda13]', for the CUDA version that "
-    "nvidia-smi shows"
+    "pip install '.[cuda12]' or '.[cuda13]' in spinframe's source tree, for the CUDA version "
+    "that nvidia-smi shows"
 )
 _NO_DEVICE = 100  # cudaErrorNoDevice
 # How the runtime, the driver, cuBLAS and cuSOLVER say it. Only CuPy's own pool raises MemoryError.

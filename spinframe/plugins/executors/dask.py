@@ -38,7 +38,8 @@ class Dask(sf.Cluster):
             import distributed
         except ImportError:
             raise sf.InputError(
-                "a scheduler needs the package distributed: pip install 'spinframe[dask]'"
+                "a scheduler needs the package distributed: pip install '.[dask]' in spinframe's "
+                "source tree"
             ) from None
         if isinstance(scheduler, distributed.Client):
             if scheduler.asynchronous or scheduler.status != "running":
