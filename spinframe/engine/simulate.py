@@ -247,9 +247,12 @@ def _signal(setup: Setup, sums: Array, width: float, shifts: set[float]) -> Sign
     if domain == "time" and any(setup.conjugated):
         data[setup.conjugated] = data[setup.conjugated].conj()
     middle = middle_of_spectrum(setup, shifts) if points > 1 else 0.0
-    nucleus = getattr(setup.observed, "name", "")
-    direct = Axis("direct", points, domain, width, middle, nucleus=nucleus)
+    kind, field = setup.observed, abs(experiment.system.proton_frequency or 0.0)
+    # The name of an isotope does not tell a magnetogyric ratio of the user's own.
+    is_own = kind is not None and kind != registry.provided("species").get(kind.name, kind)
+    frequency = abs(kind.relative_gamma) * field if kind and is_own and kind.is_nucleus else 0.0
+    direct = Axis("direct", points, domain, width, middle, frequency, kind.name if kind else "")
     indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
-    origin = Origin(proton_frequency=abs(experiment.system.proton_frequency or 0.0))
+    origin = Origin(proton_frequency=field)
     # Adding zero turns the -0 of conjugation into 0.
     return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count, origin)

@@ -84,3 +84,10 @@ def test_a_script_saves_no_reference(tmp_path, monkeypatch):
 def test_a_wrong_carrier_is_refused(carrier, message):
     with pytest.raises(sf.InputError, match=message):
         sf.simulate(system("13C"), FID, carrier=carrier)
+
+
+def test_a_magnetogyric_ratio_of_ones_own_sets_the_ppm_scale():
+    own = sf.Species("195Pt", 0.5, 0.985 * sf.species("195Pt").gamma)
+    platinum = sf.SpinSystem([own], [sf.shift(1, sf.ppm(-1620))], proton_frequency=400e6)
+    signal = sf.simulate(platinum, FID, start="I1x", carrier=sf.ppm(-1620))
+    assert 1e6 * peak(signal) / signal.frequency_of(signal.direct) == pytest.approx(-1620)
