@@ -4,9 +4,9 @@ What this module exports is the public API, for scripts and for plugins alike. T
 distortions and functions of all plugins are attributes too, such as `spinframe.dipole`.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spinframe import hookspecs as _hookspecs
 from spinframe import plugins as _plugins
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
 from spinframe.contracts.executor import Cluster, Executor
@@ -24,20 +24,35 @@ from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning, warn
 from spinframe.errors import hint_for as _hint_for
 from spinframe.files import Table, decode_text, read_table, write_file
-from spinframe.hookspecs import HOOK_VERSION, hookimpl
-from spinframe.model import interactions as _interactions
+from spinframe.files.samples import read_distribution, read_orientations
+from spinframe.files.signals import read_signal
 from spinframe.model.arrays import Array
-from spinframe.model.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.model.distortion import Distortion, Waveform
 from spinframe.model.experiment import Experiment, Method
 from spinframe.model.frames import Frame
-from spinframe.model.interactions import Context, InteractionType, Value, ppm, register_interaction
+from spinframe.model.interactions import Context, InteractionType, Value
+from spinframe.model.interactions import declaration as _declaration
 from spinframe.model.matrices import coherences
 from spinframe.model.operators import Operator
 from spinframe.model.orientations import Orientations, orientations
 from spinframe.model.sample import MAGIC_ANGLE, Distribution, Powder, Rotor, crystal
-from spinframe.model.sequence import (
-    acquire,
+from spinframe.model.sequence import acquire
+from spinframe.model.shape import Shape
+from spinframe.model.signal import Axis, Origin, Signal
+from spinframe.model.spins import Species, Spin, species
+from spinframe.model.system import SpinSystem
+from spinframe.model.terms import (
+    NO_ROTATION,
+    Euler,
+    LabTensor,
+    OperatorTerm,
+    Tensor,
+    Term,
+    principal_values,
+)
+from spinframe.registry import HOOK_VERSION, hookimpl, register_plugin, unregister_plugin
+from spinframe.registry import registry as _registry
+from spinframe.sequences.events import (
     acquire_modulus,
     delay,
     effective_hamiltonian,
@@ -62,23 +77,9 @@ from spinframe.model.sequence import (
     turn_off,
     turn_on,
 )
-from spinframe.model.shape import Shape
-from spinframe.model.signal import Axis, Origin, Signal
-from spinframe.model.spins import Species, Spin, species
-from spinframe.model.storage import read_signal
-from spinframe.model.system import SpinSystem
-from spinframe.model.tables import read_distribution, read_orientations
-from spinframe.model.terms import (
-    NO_ROTATION,
-    Euler,
-    LabTensor,
-    OperatorTerm,
-    Tensor,
-    Term,
-    principal_values,
-)
-from spinframe.registry import register_plugin, unregister_plugin
-from spinframe.registry import registry as _registry
+from spinframe.systems.constructors import constructor as _constructor
+from spinframe.systems.constructors import ppm, register_interaction
+from spinframe.systems.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.tcl.running import load, run_file
 from spinframe.version import __version__
 
@@ -88,7 +89,7 @@ if TYPE_CHECKING:
     from spinframe.checking.verdict import Convergence
     from spinframe.fitting.fit import fit
     from spinframe.fitting.result import Fit
-    from spinframe.model.plotting import plot
+    from spinframe.plotting import plot
     from spinframe.scanning.scan import scan
 
 # Few runs need these, so they are imported on first use.
@@ -100,10 +101,17 @@ _LATE = {
     "Convergence": "checking.verdict",
     "fit": "fitting.fit",
     "Fit": "fitting.result",
-    "plot": "model.plotting",
+    "plot": "plotting",
+    "preview": "plotting",
+    "write_signal": "files.signals",
 }
 
-_registry.set_built_in(_plugins.BUILT_IN, _plugins.CONTRIBUTED)
+_registry.set_up(
+    _hookspecs,
+    _plugins.BUILT_IN,
+    _plugins.CONTRIBUTED,
+    {name: f"{__name__}.{module}" for name, module in _LATE.items()},
+)
 
 __all__ = [
     "HOOK_VERSION",
@@ -222,11 +230,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LATE:
-        return getattr(import_module(f"{__name__}.{_LATE[name]}"), name)
+    if name in _LATE and name in __all__:
+        return _registry.late(name)
     if not name.startswith("_"):
         if name in _registry.provided("interactions"):
-            return _interactions.constructor(name)
+            return _constructor(_declaration(name))
         for kind in ("distortions", "functions"):
             if name in _registry.provided(kind):
                 return _registry.provided(kind)[name]

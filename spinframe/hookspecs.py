@@ -32,11 +32,7 @@ if TYPE_CHECKING:
     from spinframe.model.orientations import Orientations
     from spinframe.model.spins import Species
 
-# Rises only with a change that a plugin must know about. All earlier versions keep working.
-HOOK_VERSION = 1
-
 hookspec = pluggy.HookspecMarker("spinframe")
-hookimpl = pluggy.HookimplMarker("spinframe")
 
 
 @hookspec

@@ -15,14 +15,15 @@ from typing import Any
 
 import pluggy
 
-from spinframe import hookspecs
 from spinframe.discovery import installed_plugins, module_from, place_in_module
 from spinframe.errors import HINTS, InputError, unknown, warn
 from spinframe.version import __version__
 
+# Rises only with a change that a plugin must know about. All earlier versions keep working.
+HOOK_VERSION = 1
+hookimpl = pluggy.HookimplMarker("spinframe")
+
 _HOOK_PREFIX = "spinframe_"
-_HOOKS = tuple(name for name in vars(hookspecs) if name.startswith(_HOOK_PREFIX))
-KINDS = tuple(name.removeprefix(_HOOK_PREFIX) for name in _HOOKS)
 _BUILT_IN, _BY_HAND = "built in", "registered by hand"
 
 
@@ -58,7 +59,8 @@ class Registry:
 
     def __init__(self) -> None:
         self._manager = _Manager("spinframe")
-        self._manager.add_hookspecs(hookspecs)
+        self.kinds: tuple[str, ...] = ()
+        self._late: Mapping[str, str] = {}
         self._built_in: Mapping[str, str] = {}
         self._contributed: Mapping[str, Iterable[str]] = {}
         self._blocked: set[str] = set()
@@ -70,11 +72,21 @@ class Registry:
         self.version = 0
         self._lock = threading.RLock()
 
-    def set_built_in(
-        self, modules: Mapping[str, str], contributed: Mapping[str, Iterable[str]]
+    def set_up(
+        self,
+        hooks: ModuleType,
+        built_in: Mapping[str, str],
+        contributed: Mapping[str, Iterable[str]],
+        late: Mapping[str, str],
     ) -> None:
-        """Name the modules of the plugins that ship with spinframe, and the words of others."""
-        self._built_in, self._contributed = modules, contributed
+        """Take the hooks, and the modules of built-in plugins and of functions imported `late`."""
+        self._manager.add_hookspecs(hooks)
+        self.kinds = tuple(name.removeprefix(_HOOK_PREFIX) for name in vars(self._manager.hook))
+        self._built_in, self._contributed, self._late = built_in, contributed, late
+
+    def late(self, name: str) -> Any:
+        """Import a function of a higher layer. So a `Signal` can be saved, and knows no file."""
+        return getattr(import_module(self._late[name]), name)
 
     def block(self, names: Iterable[str]) -> None:
         """Leave out plugins that would otherwise load."""
@@ -110,7 +122,7 @@ class Registry:
             info = PluginInfo(name, origin)
             try:
                 self._add(plugin, info)
-                for kind in KINDS:
+                for kind in self.kinds:
                     self._claim(info, kind)
             except InputError as error:
                 self._remove(name)
@@ -163,7 +175,7 @@ class Registry:
 
     def plugins(self) -> list[PluginInfo]:
         """Describe every plugin, those that are blocked or failed too."""
-        for kind in KINDS:
+        for kind in self.kinds:
             self.provided(kind)
         return list(self._plugins.values())
 
@@ -240,9 +252,10 @@ class Registry:
         except (pluggy.PluginValidationError, ValueError) as error:
             raise InputError(str(error)) from None
         hooks = self._manager.get_hookcallers(plugin) or []
+        known = [_HOOK_PREFIX + kind for kind in self.kinds]
         for hook in (hook for hook in hooks if not hook.has_spec()):
-            raise unknown("hook", hook.name, _HOOKS)
-        for name in sorted(set(dir(plugin)).intersection(_HOOKS) - {hook.name for hook in hooks}):
+            raise unknown("hook", hook.name, known)
+        for name in sorted(set(dir(plugin)).intersection(known) - {hook.name for hook in hooks}):
             raise InputError(f"{name} lacks the decorator @sf.hookimpl")
         self._changed()
 
@@ -308,10 +321,10 @@ class Registry:
 
 def _check_hook_version(plugin: object, location: str = "") -> None:
     wanted = getattr(plugin, "HOOK_VERSION", 1)
-    if wanted not in range(1, hookspecs.HOOK_VERSION + 1):
+    if wanted not in range(1, HOOK_VERSION + 1):
         raise InputError(
             f"it needs version {wanted!r} of the hooks, but spinframe {__version__} has "
-            f"version {hookspecs.HOOK_VERSION}",
+            f"version {HOOK_VERSION}",
             location=location,
         )
 

@@ -16,7 +16,7 @@ import click
 import spinframe as sf
 from spinframe.cli.main import spinframe as command_line
 from spinframe.model.interactions import declaration
-from spinframe.registry import KINDS, registry
+from spinframe.registry import registry
 from spinframe.tcl.parameters import keywords
 
 ROOT = Path(__file__).parent.parent
@@ -73,7 +73,7 @@ def words() -> dict[str, list[str]]:
 
 def surface() -> set[str]:
     """Return one line for each name, argument, place of an argument, hook, word and flag."""
-    lines = {f"hook spinframe_{kind}" for kind in KINDS}
+    lines = {f"hook spinframe_{kind}" for kind in registry.kinds}
     lines |= {f"spinsys {declaration(name).usage}" for name in registry.provided("interactions")}
     for kind, names in zip(("par", "method", "tcl"), words().values(), strict=True):
         lines |= {f"{kind} {name}" for name in names}

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
+from spinframe import limits
 from spinframe.checking import findings
 from spinframe.engine.ensemble import AXIS_NAMES
 from spinframe.engine.job import Job
@@ -21,7 +22,6 @@ from spinframe.engine.simulate import (
 )
 from spinframe.engine.space import NotSeparableError
 from spinframe.errors import InputError
-from spinframe.model import limits
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.sample import Powder

@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from spinframe.hookspecs import hookimpl
+from spinframe.registry import hookimpl
 
 if TYPE_CHECKING:
     import click

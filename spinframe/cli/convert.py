@@ -8,14 +8,14 @@ import numpy as np
 
 from spinframe.errors import InputError, warn
 from spinframe.files import write_file
-from spinframe.model.signal import Axis, Signal
-from spinframe.model.storage import (
+from spinframe.files.signals import (
     decode_signal,
     encode_signal,
     format_for_suffix,
     formats_with,
     read_signal,
 )
+from spinframe.model.signal import Axis, Signal
 
 # Single precision, with room for a few roundings.
 _TOLERANCE = 1e-6

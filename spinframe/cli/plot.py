@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from spinframe import plotting
 from spinframe.errors import InputError
-from spinframe.model import plotting
-from spinframe.model.plotting.api import PARTS
+from spinframe.files.signals import read_signal
 from spinframe.model.signal import Signal
-from spinframe.model.storage import read_signal
+from spinframe.plotting.api import PARTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

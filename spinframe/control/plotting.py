@@ -15,10 +15,10 @@ from spinframe.files import PathLike
 from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
-from spinframe.model.plotting import new_figure, save_figure
 from spinframe.model.sample import Distribution
 from spinframe.model.shape import Shape
 from spinframe.model.system import split_value_name
+from spinframe.plotting import new_figure, save_figure
 from spinframe.registry import registry
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.engine.cutting import Body
 from spinframe.engine.instructions import (
     Advance,
@@ -25,7 +26,7 @@ from spinframe.engine.instructions import (
 )
 from spinframe.engine.step_count import StepCount
 from spinframe.errors import InputError
-from spinframe.model import events, limits
+from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.shape import unit_phasor
 from spinframe.model.times import check_time

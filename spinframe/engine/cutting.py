@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.engine.instructions import Passes, Piece, Pieces, Repeat, Rotation, Span
 from spinframe.errors import InputError
-from spinframe.model import limits
 
 # How far, in µs, a stored propagator may be from where it belongs.
 STORED_TOLERANCE = 1e-5

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinframe.model import limits
+from spinframe import limits
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 

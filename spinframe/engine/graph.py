@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.contracts.partition import Partition
 from spinframe.engine.cutting import MANY_PASSES
 from spinframe.engine.instructions import Passes, Piece, Pieces, Repeat, Rotation, Span, Stored
@@ -19,7 +20,6 @@ from spinframe.engine.ratios import as_ratio
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import Shortcut
 from spinframe.engine.stretches import Divider, Kind, Stretch, repeated
-from spinframe.model import limits
 from spinframe.model.arrays import Array
 
 # Bounds the tables of one kernel call, and the time until a run notices that it must stop.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.engine.ensemble import EnsembleAxis, Members
 from spinframe.engine.merging import LARGEST_DIMENSION, merged, outline
 from spinframe.engine.passes.groups import group_setups
@@ -14,7 +15,6 @@ from spinframe.engine.slips import warn_of_slips
 from spinframe.engine.space import NotSeparableError
 from spinframe.engine.timeline import Timeline
 from spinframe.errors import warn
-from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.events import EffectiveHamiltonian, Event
 from spinframe.model.experiment import Experiment

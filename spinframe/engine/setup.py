@@ -8,6 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.contracts.propagator import Propagator
 from spinframe.engine.carrier import carrier_offsets
 from spinframe.engine.conjugation import conjugated_signals, observed_species
@@ -18,7 +19,7 @@ from spinframe.engine.instructions import Piece, Span
 from spinframe.engine.mesh import Mesh
 from spinframe.engine.space import Space
 from spinframe.errors import InputError, unknown
-from spinframe.model import events, limits
+from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.distortion import Waveform
 from spinframe.model.experiment import Experiment

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.contracts.backend import KernelChoice, Precision
 from spinframe.engine.backends import backend_named, kernels_for
 from spinframe.engine.carrier import middle_of_spectrum
@@ -22,7 +23,6 @@ from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
 from spinframe.engine.space import NotSeparableError
 from spinframe.engine.step_warning import warn_of_long_steps
 from spinframe.errors import InputError, unknown, warn
-from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder

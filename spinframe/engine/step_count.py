@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from functools import cached_property
 
+from spinframe import limits
 from spinframe.engine.graph import Graph
 from spinframe.engine.instructions import Passes, Piece, Span
 from spinframe.engine.setup import Setup
 from spinframe.engine.shortcuts import ALL_SHORTCUTS
 from spinframe.engine.stretches import DEFAULT_MAX_STEP, STEPS_PER_CARRIER_PERIOD
-from spinframe.model import limits
 
 # An event with fewer steps is not worth a look.
 _MANY_STEPS = 1e5

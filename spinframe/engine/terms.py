@@ -1,7 +1,7 @@
 """The terms of a spin system, from its interactions, for each row of a distribution or a scan."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from weakref import WeakKeyDictionary
@@ -14,10 +14,11 @@ from spinframe.engine.space import Space
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
-from spinframe.model.interactions import Context, Interaction, declaration
+from spinframe.model.interactions import Context, Interaction, Ppm, declaration
 from spinframe.model.operators import Operator, elements
+from spinframe.model.spins import Spin
 from spinframe.model.system import SpinSystem, split_value_name
-from spinframe.model.terms import ELEMENTS, LabTensor, OperatorTerm, Tensor, Term
+from spinframe.model.terms import ELEMENTS, Euler, LabTensor, OperatorTerm, Tensor, Term
 
 _HIGHEST_HARMONIC = 12
 _PROBE_PHASES = 32
@@ -156,7 +157,7 @@ class SystemTerms:
     ) -> list[Term | OperatorTerm]:
         tensor_of = partial(self._tensor_of, system, asker, is_nominal)
         context = Context(self._options, is_nominal, tensor_of)
-        return declaration(interaction.keyword).terms(interaction, system, context)
+        return _called(interaction, system, context)
 
     def _tensor_of(
         self, system: SpinSystem, asker: int, is_nominal: bool, name: str
@@ -177,6 +178,33 @@ class SystemTerms:
         if not len(self.operators.matrices[index].values):
             return None
         return Entry(index, term.coefficient, tuple(term.tensors), harmonic)
+
+
+def _called(
+    interaction: Interaction, system: SpinSystem, context: Context
+) -> list[Term | OperatorTerm]:
+    """Call the function for one interaction of a system."""
+    declared = declaration(interaction.keyword)
+    spins = (system.spins[number - 1] for number in interaction.spins)
+    values = {
+        name: system.in_hertz(value, interaction.spins[0]) if isinstance(value, Ppm) else value
+        for name, value in interaction.values
+    }
+    arguments: dict[str, object] = {}
+    for name, (kind, field) in declared.parameters.items():
+        if kind is Spin:
+            arguments[name] = next(spins)
+        elif kind is Context:
+            arguments[name] = context
+        elif kind is Euler:
+            arguments[name] = Euler(*(values[angle] for angle in Euler._fields))
+        else:
+            arguments[name] = values[field]
+    result = declared.function(**arguments)
+    terms = list(result) if isinstance(result, Iterable) else [result]
+    if not all(isinstance(term, Term | OperatorTerm) for term in terms):
+        raise InputError(f"its function must return Term or OperatorTerm, not {result!r:.60}")
+    return terms
 
 
 def _structure(entries: list[Entry]) -> list[tuple[int, int]]:

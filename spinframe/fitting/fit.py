@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from spinframe.engine.resources import RESOURCES
 from spinframe.errors import unknown, whole
 from spinframe.files import PathLike
+from spinframe.files.signals import read_signal
 from spinframe.fitting.result import Fit
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
-from spinframe.model.storage import read_signal
 
 Source = Experiment | Callable[..., Experiment]
 Number = float | Ppm

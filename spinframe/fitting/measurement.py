@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from spinframe.errors import InputError, finite, unknown, whole
 from spinframe.model.arrays import Array, frozen
 from spinframe.model.interactions import Ppm
-from spinframe.model.plotting.sheets import Scale, scale_of
 from spinframe.model.signal import Signal
+from spinframe.plotting.sheets import Scale, scale_of
 
 _PARTS = ("real", "imaginary", "both")
 

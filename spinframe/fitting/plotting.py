@@ -10,10 +10,10 @@ from matplotlib.ticker import AutoMinorLocator
 
 from spinframe.files import PathLike
 from spinframe.fitting.result import Curves
-from spinframe.model.plotting.drawing import Style, draw_panel
-from spinframe.model.plotting.figures import BLUE, COLOURS, ORANGE, new_figure, save_figure
-from spinframe.model.plotting.labels import add_legend, name_side
-from spinframe.model.plotting.sheets import Sheet, in_ppm
+from spinframe.plotting.drawing import Style, draw_panel
+from spinframe.plotting.figures import BLUE, COLOURS, ORANGE, new_figure, save_figure
+from spinframe.plotting.labels import add_legend, name_side
+from spinframe.plotting.sheets import Sheet, in_ppm
 
 _MOST_MARKED_POINTS = 100
 

@@ -6,8 +6,8 @@ from scipy.interpolate import CubicSpline
 from spinframe.errors import InputError
 from spinframe.fitting.measurement import Measurement
 from spinframe.model.arrays import Array
-from spinframe.model.plotting.sheets import Scale
 from spinframe.model.signal import Axis, Signal
+from spinframe.plotting.sheets import Scale
 from spinframe.processing.fourier import fft, zero_fill
 from spinframe.processing.interpolation import cubic
 

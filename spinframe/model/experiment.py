@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from spinframe import limits
 from spinframe.errors import InputError, finite, flag, unknown, whole
-from spinframe.model import limits
 from spinframe.model.arrays import Record
 from spinframe.model.distortion import Distortion
 from spinframe.model.events import Event, Transcript
@@ -18,10 +18,8 @@ from spinframe.model.sequence import Events, flatten
 from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 
-if TYPE_CHECKING:
-    from spinframe.engine.run import Run
-
-AdaptiveSequence = Callable[["Run"], Events | None]
+# It is called with a `Run`.
+AdaptiveSequence = Callable[[Any], Events | None]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.errors import InputError
-from spinframe.model import limits
 from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe import limits
 from spinframe.errors import InputError, unknown
-from spinframe.model import limits
 from spinframe.model.arrays import Array, Record, frozen
 from spinframe.registry import registry
 

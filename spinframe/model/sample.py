@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe import limits
 from spinframe.errors import InputError, finite, several, warn
-from spinframe.model import limits
 from spinframe.model.arrays import Array, Record, frozen
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.orientations import Orientations

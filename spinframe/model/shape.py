@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError
-from spinframe.files import PathLike
 from spinframe.model.arrays import Array, Record, frozen
+from spinframe.registry import registry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,16 +52,12 @@ class Shape(Record):
         """The elements as complex numbers x + iy in Hz."""
         return self.amplitude * unit_phasor(self.phase)
 
-    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+    def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Figure:
         """Draw amplitude and phase, and write the picture to `path` if one is given; see `plot`."""
-        from spinframe.model.plotting import plot
-
-        return plot(self, path, **options)
+        return registry.late("plot")(self, path, **options)
 
     def _repr_png_(self) -> bytes | None:
-        from spinframe.model.plotting import preview
-
-        return preview(self)
+        return registry.late("preview")(self)
 
     def __len__(self) -> int:
         return len(self.amplitude)

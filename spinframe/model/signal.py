@@ -7,13 +7,13 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from spinframe.errors import InputError
-from spinframe.files import PathLike
 from spinframe.model.arrays import Array
 from spinframe.registry import registry
 from spinframe.version import __version__
@@ -244,22 +244,16 @@ class Signal:
         kind = registry.provided("species").get(axis.nucleus)
         return abs(kind.relative_gamma * self.origin.proton_frequency) if kind else 0.0
 
-    def save(self, path: PathLike, format: str | None = None) -> None:
+    def save(self, path: str | PathLike[str], format: str | None = None) -> None:
         """Write a file. Without `format`, the file's suffix decides; SIMP text is the default."""
-        from spinframe.model.storage import write_signal
+        registry.late("write_signal")(self, path, format)
 
-        write_signal(self, path, format)
-
-    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+    def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Figure:
         """Draw the signal, and write the picture to `path` if one is given; see `plot`."""
-        from spinframe.model.plotting import plot
-
-        return plot(self, path, **options)
+        return registry.late("plot")(self, path, **options)
 
     def _repr_png_(self) -> bytes | None:
-        from spinframe.model.plotting import preview
-
-        return preview(self)
+        return registry.late("preview")(self)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         return np.array(self.data, dtype=dtype, copy=copy)

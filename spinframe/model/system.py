@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.errors import InputError, several, unknown, warn
-from spinframe.model import limits
 from spinframe.model.arrays import Array, Record
 from spinframe.model.expressions import parse_operator
 from spinframe.model.interactions import Interaction, Ppm, declaration

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from spinframe.errors import InputError, finite, several
 from spinframe.model.arrays import Array, frozen
-from spinframe.model.conversions import haeberlen_order
 from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 
@@ -44,6 +43,14 @@ def principal_values(iso: float, aniso: float, eta: float = 0.0) -> tuple[float,
             f"iso, aniso and eta must be finite numbers, not {(iso, aniso, eta)!r:.80}"
         )
     return iso - aniso * (1 + eta) / 2, iso - aniso * (1 - eta) / 2, iso + aniso
+
+
+def haeberlen_order(values: Sequence[float]) -> list[int]:
+    """Return the places of xx, yy and zz, for which |zz - iso| ≥ |xx - iso| ≥ |yy - iso|."""
+    iso, spread = math.fsum(values) / 3, max(values) - min(values) or 1.0
+    # Of two values equally far from the mean, within rounding, the later one is zz.
+    y, x, z = sorted(range(3), key=lambda axis: round(abs(values[axis] - iso) / spread, 12))
+    return [*sorted((x, y)), z] if values[x] == values[y] else [x, y, z]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ The number of time steps is the ceiling of a quotient of microseconds, so the la
 from __future__ import annotations
 
 from spinframe.errors import InputError, finite
-from spinframe.model.limits import LONGEST_MICROSECONDS
+from spinframe.limits import LONGEST_MICROSECONDS
 
 
 class _Microseconds(float):

@@ -10,8 +10,8 @@ import numpy as np
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_table
 from spinframe.model.arrays import Array
-from spinframe.model.plotting import BLUE, new_figure
-from spinframe.model.plotting.text_files import as_grid
+from spinframe.plotting import BLUE, new_figure
+from spinframe.plotting.text_files import as_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

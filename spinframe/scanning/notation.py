@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from spinframe.errors import InputError, finite, whole
 from spinframe.files import PathLike, read_table
+from spinframe.files.samples import named_columns
 from spinframe.model.interactions import Ppm
-from spinframe.model.tables import named_columns
 
 _MOST_VALUES = 10**7
 Values = list[float | Ppm]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from spinframe.errors import InputError
-from spinframe.model.limits import DEEPEST_NESTING
+from spinframe.limits import DEEPEST_NESTING
 from spinframe.tcl.interpreter import without_fortran_exponent
 from spinframe.tcl.script import RunningScript
 from spinframe.tcl.sources import Place, ScriptError

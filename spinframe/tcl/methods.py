@@ -6,9 +6,8 @@ from typing import Any
 
 from spinframe.contracts.language import MethodWord
 from spinframe.errors import InputError, unknown
-from spinframe.hookspecs import hookimpl
 from spinframe.model.experiment import Experiment
-from spinframe.registry import registry
+from spinframe.registry import hookimpl, registry
 
 
 @hookimpl

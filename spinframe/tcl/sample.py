@@ -3,11 +3,11 @@
 from typing import TypeVar
 
 from spinframe.errors import InputError, nearest, warn
+from spinframe.files.samples import read_distribution, read_orientations, read_z_profile
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations, is_built_in, is_generated, orientations
 from spinframe.model.sample import Distribution, Powder, Rotor
 from spinframe.model.system import SpinSystem, split_value_name
-from spinframe.model.tables import read_distribution, read_orientations, read_z_profile
 from spinframe.registry import registry
 from spinframe.tcl.parameters import Parameters
 from spinframe.tcl.script import RunningScript

@@ -14,10 +14,11 @@ from spinframe.errors import InputError
 from spinframe.files import decode_text
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import Coherences, Matrix
-from spinframe.model.sequence import Events, shaped_pulse
+from spinframe.model.sequence import Events
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
 from spinframe.model.times import microseconds
+from spinframe.sequences.events import shaped_pulse
 from spinframe.tcl.interpreter import Interpreter
 from spinframe.tcl.sources import Place, Source
 

@@ -4,7 +4,7 @@ import time
 
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import LOCATOR, InputError
-from spinframe.hookspecs import hookimpl
+from spinframe.registry import hookimpl
 from spinframe.tcl.blocks import blamed_on
 from spinframe.tcl.gradient_mode import controls_of, data_set_of
 from spinframe.tcl.parameters import NO_RELAXATION, par

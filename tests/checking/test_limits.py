@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import spinframe as sf
-from spinframe.model import limits
+from spinframe import limits
 from spinframe.processing import zero_fill
 
 PAIR = "nuclei 1H 1H\nchannels 1H\nshift 1 300 0 0 0 0 0\ndipole 1 2 -2000 0 30 0"

@@ -17,8 +17,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import spinframe as sf
-from spinframe.model.storage import decode_signal, encode_signal
-from spinframe.model.tables import read_z_profile
+from spinframe.files.samples import read_z_profile
+from spinframe.files.signals import decode_signal, encode_signal
 from spinframe.processing import read_shape
 
 many = settings(

@@ -6,7 +6,7 @@ import pytest
 
 import spinframe as sf
 from spinframe import processing
-from spinframe.model.tables import read_z_profile
+from spinframe.files.samples import read_z_profile
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 

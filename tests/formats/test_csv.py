@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import spinframe as sf
 from spinframe.cli.main import spinframe as command
-from spinframe.model.storage import decode_signal, encode_signal
+from spinframe.files.signals import decode_signal, encode_signal
 
 RF = sf.Axis("rf", 3, "scan", ticks=(5e4, 4e4, 7e4), tick_unit="Hz")
 PROFILE = sf.Signal([[1], [2j], [3]], [RF, sf.Axis("direct", 1, width=1e4)])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spinframe import Axis, InputError, Origin, Signal, SpinframeWarning, read_signal
-from spinframe.model.storage import decode_signal, encode_signal
+from spinframe.files.signals import decode_signal, encode_signal
 from spinframe.registry import registry
 
 WORDS = st.text(st.characters(exclude_categories=["Cs", "Cc"]), max_size=8)

@@ -5,10 +5,10 @@ import numpy as np
 from spinframe.contracts.language import Handles, TclCommand
 from spinframe.errors import InputError, whole
 from spinframe.files import write_file
-from spinframe.hookspecs import hookimpl
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
+from spinframe.registry import hookimpl
 from spinframe.tcl.script import RunningScript
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from spinframe.contracts.language import TclCommand
 from spinframe.control.penalties import excess_penalty
 from spinframe.errors import InputError, whole
-from spinframe.hookspecs import hookimpl
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.control_search import shapes_with_options
 from spinframe.tcl.script import RunningScript
 

@@ -11,10 +11,9 @@ from spinframe.control.penalties import excess_penalty
 from spinframe.control.search import Search, Shapes
 from spinframe.control.variables import Cartesian, Limits, Phases, Stored
 from spinframe.errors import InputError, unknown, warn, whole
-from spinframe.hookspecs import hookimpl
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape, boundaries
-from spinframe.registry import registry
+from spinframe.registry import hookimpl, registry
 from spinframe.tcl.commands.control_targets import control_scope
 from spinframe.tcl.parameters import Parameters
 from spinframe.tcl.script import RunningScript

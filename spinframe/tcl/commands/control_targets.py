@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 from spinframe.contracts.language import MethodWord, ParKeyword, Script, TclCommand
 from spinframe.errors import InputError, unknown, warn
-from spinframe.hookspecs import hookimpl
-from spinframe.model import sequence
 from spinframe.model.experiment import Experiment
+from spinframe.registry import hookimpl
+from spinframe.sequences import events as sequence
 from spinframe.tcl.commands.events import propagator_slot
 from spinframe.tcl.gradient_mode import GradientMode
 from spinframe.tcl.script import RunningScript

@@ -5,10 +5,10 @@ import math
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
-from spinframe.hookspecs import hookimpl
 from spinframe.processing import Peak, Peak2D
 from spinframe.processing.checks import is_on, single
 from spinframe.processing.resampling import Direction
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import digits, ranges_in, tuples_in
 from spinframe.tcl.script import RunningScript
 

@@ -5,9 +5,9 @@ import dataclasses
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
 from spinframe.files import write_file
-from spinframe.hookspecs import hookimpl
+from spinframe.files.signals import decode_signal, encode_signal, read_signal_as
 from spinframe.model.signal import Signal
-from spinframe.model.storage import decode_signal, encode_signal, read_signal_as
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import only_options
 from spinframe.tcl.script import RunningScript
 

@@ -5,8 +5,8 @@ from typing import Any
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown
-from spinframe.hookspecs import hookimpl
 from spinframe.processing.arithmetic import Combination
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import (
     digits,
     one_of,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown
 from spinframe.files import write_file
-from spinframe.hookspecs import hookimpl
 from spinframe.processing.pixel_images import as_postscript, as_ppm, pixels
+from spinframe.registry import hookimpl
 from spinframe.tcl.script import RunningScript
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def surface(script: RunningScript, file: str, xlabel: str, ylabel: str, zrange: 
 
 
 def _save(script: RunningScript, figure: Figure, name: str) -> None:
-    from spinframe.model.plotting import save_figure
+    from spinframe.plotting import save_figure
 
     save_figure(figure, script.output_path(name))
     script.print(name)

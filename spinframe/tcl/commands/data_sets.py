@@ -4,14 +4,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from spinframe import processing
+from spinframe import limits, processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
-from spinframe.hookspecs import hookimpl
-from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import points_of, require_match, rows_of, width_of
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import (
     digits,
     expression_loop,

@@ -5,9 +5,9 @@ import re
 from spinframe import processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, whole
-from spinframe.hookspecs import hookimpl
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import matrix_of, single, width_of
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import only_options, ordered_options
 from spinframe.tcl.script import RunningScript
 

@@ -2,12 +2,14 @@
 
 from functools import partial
 
+from spinframe import limits
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
-from spinframe.hookspecs import hookimpl
-from spinframe.model import limits, sequence
 from spinframe.model.sample import MAGIC_ANGLE
+from spinframe.model.sequence import PHASE_NAMES, acquire, phase_in_degrees
 from spinframe.model.times import in_microseconds, microseconds
+from spinframe.registry import hookimpl
+from spinframe.sequences import events as sequence
 from spinframe.tcl.script import RunningScript
 
 
@@ -116,7 +118,7 @@ def eulerangles(script: RunningScript) -> tuple[float, ...]:
 def acq(script: RunningScript, *words: str) -> None:
     if len(words) > 3:
         raise InputError("usage: acq ?phase?, or acq points slot ?phase?")
-    point = sequence.acquire(phase=_phase(script, words[-1]) if len(words) % 2 else 0.0)
+    point = acquire(phase=_phase(script, words[-1]) if len(words) % 2 else 0.0)
     count = script.integer(words[0], "the number of points") if len(words) > 1 else 1
     if len(words) > 1 and count < 2:
         raise InputError(f"with a propagator the number of points must be at least 2, not {count}")
@@ -165,6 +167,6 @@ def _rf(script: RunningScript, words: tuple[str, ...]) -> dict[str, tuple[float,
 
 
 def _phase(script: RunningScript, word: str) -> float:
-    if word.lower() in sequence.PHASE_NAMES:
-        return sequence.phase_in_degrees(word)
+    if word.lower() in PHASE_NAMES:
+        return phase_in_degrees(word)
     return script.number(word, "a phase other than x, y, -x and -y")

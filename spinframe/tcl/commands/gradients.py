@@ -3,8 +3,8 @@
 from spinframe.contracts.language import Handles, TclCommand
 from spinframe.errors import whole
 from spinframe.files import read_table
-from spinframe.hookspecs import hookimpl
-from spinframe.model import sequence
+from spinframe.registry import hookimpl
+from spinframe.sequences import events as sequence
 from spinframe.tcl.commands.events import time_of
 from spinframe.tcl.script import RunningScript
 

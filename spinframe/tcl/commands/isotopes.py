@@ -4,11 +4,10 @@ import re
 
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
-from spinframe.hookspecs import hookimpl
-from spinframe.model.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.model.spins import species
 from spinframe.model.terms import principal_values
-from spinframe.registry import registry
+from spinframe.registry import hookimpl, registry
+from spinframe.systems.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
 from spinframe.tcl.sample import orientations_named
 from spinframe.tcl.script import RunningScript
 

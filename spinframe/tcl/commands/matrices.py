@@ -8,11 +8,11 @@ import numpy as np
 from spinframe.contracts.language import TclCommand
 from spinframe.engine.run import Run
 from spinframe.errors import InputError, unknown
-from spinframe.hookspecs import hookimpl
-from spinframe.model import sequence
 from spinframe.model.arrays import Array
 from spinframe.model.matrices import Coherences, Matrix, coherences
 from spinframe.model.system import check_dimension
+from spinframe.registry import hookimpl
+from spinframe.sequences import events as sequence
 from spinframe.tcl.commands.events import propagator_slot
 from spinframe.tcl.script import RunningScript
 

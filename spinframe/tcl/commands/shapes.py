@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from spinframe import processing
+from spinframe import limits, processing
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, warn
-from spinframe.hookspecs import hookimpl
-from spinframe.model import limits
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.shapes import Form
+from spinframe.registry import hookimpl
 from spinframe.tcl.commands.data_words import (
     digits,
     expression_loop,

@@ -8,12 +8,12 @@ import numpy as np
 
 from spinframe.errors import InputError, warn, whole
 from spinframe.files import PathLike, Table, decode_text, read_bytes
+from spinframe.files.signals import read_signal
 from spinframe.files.waveforms import waveform_in
 from spinframe.model.arrays import Array
-from spinframe.model.plotting.labels import MULTIPLES
-from spinframe.model.plotting.sheets import Scale, Sheet, sheets_of_shape, sheets_of_signal
 from spinframe.model.shape import Shape
-from spinframe.model.storage import read_signal
+from spinframe.plotting.labels import MULTIPLES
+from spinframe.plotting.sheets import Scale, Sheet, sheets_of_shape, sheets_of_signal
 from spinframe.registry import registry
 
 _WITH_UNIT = re.compile(r"(.*?\S)\s*[(\[/_]\s*([mµn]?s|[kMG]?Hz)\s*[)\]]?")

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinframe.errors import InputError
-from spinframe.model.plotting.drawing import Layers, Style, draw_panel, form_of
-from spinframe.model.plotting.figures import new_figure
-from spinframe.model.plotting.labels import add_legend, printable
-from spinframe.model.plotting.sheets import Scale, Sheet
+from spinframe.plotting.drawing import Layers, Style, draw_panel, form_of
+from spinframe.plotting.figures import new_figure
+from spinframe.plotting.labels import add_legend, printable
+from spinframe.plotting.sheets import Scale, Sheet
 
 _MOST_PANELS_IN_A_COLUMN = 4
 

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
+from spinframe import limits
 from spinframe.errors import InputError, warn
-from spinframe.files import PathLike, Table, numbers_in, read_bytes, read_table
+from spinframe.files.disk import PathLike, read_bytes
 from spinframe.files.header import named_places
-from spinframe.files.table import named_rows
-from spinframe.model import limits
+from spinframe.files.table import Table, named_rows, numbers_in, read_table
 from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations

@@ -14,9 +14,9 @@ from matplotlib.ticker import AutoMinorLocator
 
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
-from spinframe.model.plotting.figures import BLUE, COLOURS, ORANGE
-from spinframe.model.plotting.labels import multiple_for, name_side, printable, with_unit
-from spinframe.model.plotting.sheets import Scale, Sheet
+from spinframe.plotting.figures import BLUE, COLOURS, ORANGE
+from spinframe.plotting.labels import multiple_for, name_side, printable, with_unit
+from spinframe.plotting.sheets import Scale, Sheet
 
 Limits = tuple[float, float] | None
 Layers = Sequence[tuple[str, Sheet]]

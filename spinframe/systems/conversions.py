@@ -1,10 +1,10 @@
 """Conversions between the ways in which couplings and tensors are quoted."""
 
 import math
-from collections.abc import Sequence
 
 from spinframe.errors import InputError, finite, warn
 from spinframe.model.spins import species
+from spinframe.model.terms import haeberlen_order
 
 # (μ0/4π)ħ for Å and γ in 1e7 rad/s/T. It is 1.9e-5 above today's value; input files rely on it.
 _DIPOLAR_CONSTANT = 1054.59198
@@ -42,14 +42,6 @@ def iso_aniso_eta(first: float, second: float, third: float) -> tuple[float, flo
     iso = math.fsum(values) / 3
     xx, yy, zz = (values[axis] for axis in haeberlen_order(values))
     return iso, zz - iso, (yy - xx) / (zz - iso) + 0.0
-
-
-def haeberlen_order(values: Sequence[float]) -> list[int]:
-    """Return the places of xx, yy and zz, for which |zz - iso| ≥ |xx - iso| ≥ |yy - iso|."""
-    iso, spread = math.fsum(values) / 3, max(values) - min(values) or 1.0
-    # Of two values equally far from the mean, within rounding, the later one is zz.
-    y, x, z = sorted(range(3), key=lambda axis: round(abs(values[axis] - iso) / spread, 12))
-    return [*sorted((x, y)), z] if values[x] == values[y] else [x, y, z]
 
 
 def _coupling_at_one_angstrom(first: str, second: str) -> float:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spinframe.errors import InputError
-from spinframe.files import PathLike, read_bytes, write_file
+from spinframe.files.disk import PathLike, read_bytes, write_file
 from spinframe.registry import registry
 
 if TYPE_CHECKING:

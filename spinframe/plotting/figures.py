@@ -19,7 +19,7 @@ COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9", 
 
 def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
     """Return an empty figure; its size is in inches."""
-    from spinframe.model.plotting.notebook import NotebookFigure
+    from spinframe.plotting.notebook import NotebookFigure
 
     return NotebookFigure(figsize=(width, height), layout="constrained")
 

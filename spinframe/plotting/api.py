@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal
 
 from spinframe.errors import InputError, finite, unknown
 from spinframe.files import PathLike
-from spinframe.model.plotting.figures import save_figure
+from spinframe.files.signals import read_signal
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
-from spinframe.model.storage import read_signal
+from spinframe.plotting.figures import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,10 +63,10 @@ def plot(
     - `size` is the width and height of the figure in inches.
     - `axes` are Matplotlib axes to draw into, one for each panel.
     """
-    from spinframe.model.plotting.drawing import Style
-    from spinframe.model.plotting.layout import draw
-    from spinframe.model.plotting.sheets import in_ppm, sheets_of_shape, sheets_of_signal
-    from spinframe.model.plotting.text_files import sheets_of_file
+    from spinframe.plotting.drawing import Style
+    from spinframe.plotting.layout import draw
+    from spinframe.plotting.sheets import in_ppm, sheets_of_shape, sheets_of_signal
+    from spinframe.plotting.text_files import sheets_of_file
 
     if part is not None and part not in PARTS:
         raise unknown("part", part, PARTS)

@@ -1,0 +1,1 @@
+"""What pulse sequences are written with in Python: times and fields in, events out."""
