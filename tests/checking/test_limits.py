@@ -201,6 +201,7 @@ def test_what_exceeds_the_memory_is_refused(text, message, run_script, monkeypat
         run_script(text)
 
 
+@pytest.mark.filterwarnings("ignore:an event lasts a second")
 def test_a_long_delay_is_a_power():
     sample = sf.crystal(10, 50, spin_rate=1e4)
     step, point = sf.max_step(1e-7), sf.acquire()
@@ -210,6 +211,7 @@ def test_a_long_delay_is_a_power():
     assert abs(whole.data[0]) > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:an event lasts a second")
 def test_steps_that_are_never_taken_do_not_count():
     system = sf.SpinSystem("1H", [sf.shift(1, 0.125, 500)])
     sequence = [sf.max_step(1e-12), sf.delay(1.0), sf.acquire()]
@@ -304,6 +306,7 @@ def test_repeated_simulations_leak_nothing(run_script, plugin):
 
 
 @pytest.mark.parametrize("attack", ["[set ::ran 1]", "x);set ::ran 1;#", "${ran}[incr ::ran]"])
+@pytest.mark.filterwarnings("ignore:.*holds no numbers")
 def test_data_files_run_no_code(attack, run_script):
     """Tcl in any place of a data file stays text, whether or not the file is accepted."""
     uses = {
