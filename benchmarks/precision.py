@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 import spinframe as sf
-from spinframe.cli.selftest_cases import CASES
+from spinframe.cli.subcommands.selftest_cases import CASES
 
 
 def long_shape(steps: int, orientations: sf.Orientations) -> sf.Experiment:

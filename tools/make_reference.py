@@ -17,7 +17,7 @@ import spinframe as sf
 from spinframe.cli.main import spinframe as command_line
 from spinframe.model.interactions import declaration
 from spinframe.registry import registry
-from spinframe.tcl.parameters import keywords
+from spinframe.tcl.experiment.parameters import keywords
 
 ROOT = Path(__file__).parent.parent
 PAGE, SURFACE = ROOT / "docs/reference.md", ROOT / "tests/released/surface.txt"

@@ -21,4 +21,4 @@ def spinframe_cli_commands() -> dict[str, Callable[[], click.Command]]:
 
 
 def _command(name: str) -> click.Command:
-    return getattr(import_module(f"spinframe.cli.{name}"), name)
+    return getattr(import_module(f"spinframe.cli.subcommands.{name}"), name)

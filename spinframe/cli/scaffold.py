@@ -9,8 +9,8 @@ from pathlib import Path
 import spinframe as sf
 from spinframe.plugins import CONTRIBUTED
 from spinframe.registry import registry
-from spinframe.tcl.parameters import keywords
-from spinframe.tcl.spin_system import LISTS
+from spinframe.tcl.experiment.parameters import keywords
+from spinframe.tcl.experiment.spin_system import LISTS
 
 KINDS = ("interaction", "propagator", "optimiser", "distortion")
 

@@ -14,7 +14,7 @@ from spinframe.control.variables import Cartesian
 from spinframe.errors import InputError
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
-from spinframe.processing.shape_files import write_shape
+from spinframe.processing.pulses.shape_files import write_shape
 from spinframe.registry import registry
 
 Shapes = tuple[Shape, ...]

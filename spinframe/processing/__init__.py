@@ -19,9 +19,8 @@ from spinframe.processing.comparing import best_scale, misfit, rms_difference
 from spinframe.processing.fourier import fft, fft_2d, phase, transpose, zero_fill
 from spinframe.processing.lines import Peak, Peak2D, add_peaks, add_peaks_2d, add_triangle
 from spinframe.processing.measuring import find_peaks, integral, maximum
-from spinframe.processing.resampling import extract, resample, sideband_sums, spread
-from spinframe.processing.shape_files import export_shape, read_shape, write_shape
-from spinframe.processing.shapes import (
+from spinframe.processing.pulses.shape_files import export_shape, read_shape, write_shape
+from spinframe.processing.pulses.shapes import (
     conjugate_shape,
     join_shapes,
     random_shape,
@@ -31,6 +30,7 @@ from spinframe.processing.shapes import (
     shape_energy,
     shape_to_signal,
 )
+from spinframe.processing.resampling import extract, resample, sideband_sums, spread
 from spinframe.processing.windows import broaden, broaden_indirect
 
 __all__ = [

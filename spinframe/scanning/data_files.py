@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from spinframe.errors import InputError
-from spinframe.tcl.sandbox import Sandbox
+from spinframe.tcl.runtime.sandbox import Sandbox
 
 
 class DataFiles:

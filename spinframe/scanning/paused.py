@@ -13,9 +13,9 @@ from spinframe.model.interactions import declaration
 from spinframe.registry import registry
 from spinframe.scanning.recorder import Recorder
 from spinframe.tcl.running import start
-from spinframe.tcl.sandbox import Sandbox
-from spinframe.tcl.script import RunningScript
-from spinframe.tcl.sources import Source
+from spinframe.tcl.runtime.sandbox import Sandbox
+from spinframe.tcl.runtime.script import RunningScript
+from spinframe.tcl.runtime.sources import Source
 
 _PROCEDURES = r"""
 namespace eval ::spinframe {

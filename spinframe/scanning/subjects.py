@@ -14,8 +14,8 @@ from spinframe.model.system import split_value_name
 from spinframe.scanning.data_files import DataFiles, WatchedSandbox
 from spinframe.scanning.paused import PausedScript
 from spinframe.scanning.points import Column, Point, Points
-from spinframe.tcl.parameters import keywords
-from spinframe.tcl.sources import Source
+from spinframe.tcl.experiment.parameters import keywords
+from spinframe.tcl.runtime.sources import Source
 
 _UNITS = {
     "Hz": "proton_frequency spin_rate inner_spin_rate outer_spin_rate sw sw1",

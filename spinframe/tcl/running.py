@@ -15,12 +15,12 @@ from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.registry import registry
-from spinframe.tcl import libraries
-from spinframe.tcl.parameters import Parameters
-from spinframe.tcl.reports import PROGRESS
-from spinframe.tcl.script import Disk, RunningScript
-from spinframe.tcl.sources import ScriptError, Source
-from spinframe.tcl.translation import Translator, lone_system
+from spinframe.tcl.experiment.parameters import Parameters
+from spinframe.tcl.experiment.reports import PROGRESS
+from spinframe.tcl.experiment.translation import Translator, lone_system
+from spinframe.tcl.runtime import libraries
+from spinframe.tcl.runtime.script import Disk, RunningScript
+from spinframe.tcl.runtime.sources import ScriptError, Source
 from spinframe.version import __version__
 
 
@@ -85,7 +85,7 @@ def load(path: PathLike, arguments: Iterable[str] = ()) -> Experiment | Any:
 
     A file with a `spinsys` block and no `main`, such as a `.spinsys` file, gives its `SpinSystem`.
     """
-    from spinframe.tcl.sandbox import Sandbox
+    from spinframe.tcl.runtime.sandbox import Sandbox
 
     def stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
         raise _Loaded(recorded(experiment))

@@ -5,13 +5,13 @@ import time
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import LOCATOR, InputError
 from spinframe.registry import hookimpl
-from spinframe.tcl.blocks import blamed_on
-from spinframe.tcl.gradient_mode import controls_of, data_set_of
-from spinframe.tcl.parameters import NO_RELAXATION, par
-from spinframe.tcl.script import RunningScript
-from spinframe.tcl.sources import ScriptError
-from spinframe.tcl.spin_system import spinsys
-from spinframe.tcl.translation import Translator
+from spinframe.tcl.experiment.blocks import blamed_on
+from spinframe.tcl.experiment.gradient_mode import controls_of, data_set_of
+from spinframe.tcl.experiment.parameters import NO_RELAXATION, par
+from spinframe.tcl.experiment.spin_system import spinsys
+from spinframe.tcl.experiment.translation import Translator
+from spinframe.tcl.runtime.script import RunningScript
+from spinframe.tcl.runtime.sources import ScriptError
 
 
 @hookimpl

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from scipy.special import jv
 
 import spinframe as sf
-from spinframe.cli.check import check as command
+from spinframe.cli.subcommands.check import check as command
 from spinframe.engine.job import Job
 
 CSA = sf.SpinSystem("13C", [sf.shift(1, 0, 6e3, 0.4, (10, 20, 30))])

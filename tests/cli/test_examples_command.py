@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import spinframe as sf
-from spinframe.cli.examples import examples
+from spinframe.cli.subcommands.examples import examples
 
 SOURCE = Path(__file__).parents[2] / "examples"
 FILES = {path.name: path for path in SOURCE.rglob("*.*") if path.suffix not in (".pyc", ".toml")}

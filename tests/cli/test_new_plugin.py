@@ -10,8 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 import spinframe as sf
-from spinframe.cli.plugins import plugins
 from spinframe.cli.scaffold import KINDS
+from spinframe.cli.subcommands.plugins import plugins
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spinframe import Axis, InputError, Origin, Signal, SpinframeWarning, read_signal
-from spinframe.cli.convert import convert
+from spinframe.cli.subcommands.convert import convert
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 

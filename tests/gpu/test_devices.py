@@ -12,8 +12,8 @@ import spinframe as sf
 from spinframe.backends.cupy import backend
 from spinframe.backends.cupy.kernels import CupyKernels
 from spinframe.backends.numpy.array import ArrayKernels
-from spinframe.cli.selftest import selftest
-from spinframe.cli.selftest_cases import CASES
+from spinframe.cli.subcommands.selftest import selftest
+from spinframe.cli.subcommands.selftest_cases import CASES
 from spinframe.engine import backends
 
 PAIR = sf.SpinSystem(["13C", "1H"], [sf.shift(1, 1e3, 8e3, 0.3), sf.dipole(1, 2, -9e3)])

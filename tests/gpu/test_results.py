@@ -11,7 +11,7 @@ from structured_experiments import structured_experiment
 
 import spinframe as sf
 from spinframe.backends.numpy.array import ArrayKernels
-from spinframe.cli.selftest import selftest
+from spinframe.cli.subcommands.selftest import selftest
 
 pytestmark = pytest.mark.usefixtures("cupy_backend")
 

@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import spinframe as sf
-from spinframe.cli.scan import scan as command
+from spinframe.cli.subcommands.scan import scan as command
 from spinframe.engine import batches
 from spinframe.scanning.notation import read_range
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import spinframe as sf
-from spinframe.tcl.interpreter import Interpreter
+from spinframe.tcl.runtime.interpreter import Interpreter
 
 TEMPLATE = """\
 spinsys {

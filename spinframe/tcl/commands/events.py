@@ -10,7 +10,7 @@ from spinframe.model.sequence import PHASE_NAMES, acquire, phase_in_degrees
 from spinframe.model.times import in_microseconds, microseconds
 from spinframe.registry import hookimpl
 from spinframe.sequences import events as sequence
-from spinframe.tcl.script import RunningScript
+from spinframe.tcl.runtime.script import RunningScript
 
 
 @hookimpl

@@ -6,7 +6,7 @@ from spinframe.files import read_table
 from spinframe.registry import hookimpl
 from spinframe.sequences import events as sequence
 from spinframe.tcl.commands.events import time_of
-from spinframe.tcl.script import RunningScript
+from spinframe.tcl.runtime.script import RunningScript
 
 
 @hookimpl

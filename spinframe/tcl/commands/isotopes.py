@@ -8,8 +8,8 @@ from spinframe.model.spins import species
 from spinframe.model.terms import principal_values
 from spinframe.registry import hookimpl, registry
 from spinframe.systems.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
-from spinframe.tcl.sample import orientations_named
-from spinframe.tcl.script import RunningScript
+from spinframe.tcl.experiment.sample import orientations_named
+from spinframe.tcl.runtime.script import RunningScript
 
 
 @hookimpl

@@ -14,7 +14,7 @@ from spinframe.model.system import check_dimension
 from spinframe.registry import hookimpl
 from spinframe.sequences import events as sequence
 from spinframe.tcl.commands.events import propagator_slot
-from spinframe.tcl.script import RunningScript
+from spinframe.tcl.runtime.script import RunningScript
 
 _OF_THE_RUN: dict[str, Callable[[Run], Array]] = {
     "start": Run.start,

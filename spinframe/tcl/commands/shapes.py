@@ -7,9 +7,9 @@ from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, warn
 from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
-from spinframe.processing.shapes import Form
+from spinframe.processing.pulses.shapes import Form
 from spinframe.registry import hookimpl
-from spinframe.tcl.commands.data_words import (
+from spinframe.tcl.commands.data.words import (
     digits,
     expression_loop,
     expression_values,
@@ -19,7 +19,7 @@ from spinframe.tcl.commands.data_words import (
     position,
     tuples_in,
 )
-from spinframe.tcl.script import RunningScript
+from spinframe.tcl.runtime.script import RunningScript
 
 _PARTS = ("-ampl", "-phase")
 _FORMS: dict[str, Form] = {"-xy": "cartesian", "-ap": "polar", "-apw": "wrapped"}

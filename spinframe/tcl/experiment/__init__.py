@@ -1,0 +1,1 @@
+"""From the blocks of an input file to an experiment."""

@@ -1,0 +1,180 @@
+"""The `par` block, and reading the array that it fills."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from spinframe.contracts.language import ParKeyword
+from spinframe.errors import InputError, unknown
+from spinframe.registry import registry
+from spinframe.tcl.experiment.blocks import blamed_on, lines_of, substituted, value_of_expression
+from spinframe.tcl.runtime.script import RunningScript
+
+_KINDS = {
+    "number": "proton_frequency magnetic_field spin_rate rotor_angle sw sw1 gamma_zero "
+    "inner_spin_rate outer_spin_rate inner_rotor_angle outer_rotor_angle "
+    "fixed_rep real_spec block_diag",
+    "integer": "np ni points_per_cycle gamma_angles zvals num_cores",
+    "boolean": "acq_adjoint do_avg dor relax",
+    "words": "start_operator detect_operator conjugate_fid method pulse_sequence "
+    "name verbose various "
+    # These only tune SIMPSON's own algorithms, as do the last three numbers above.
+    "use_cluster new_cluster cluster_port use_3_angle_set prop_method use_sparse sparsity "
+    "sparse_tol maxfulldim maxdimdiagonalize ED_symmetry",
+}
+CORE_KEYWORDS = {
+    name: ParKeyword(kind)  # type: ignore[arg-type]
+    for kind, names in _KINDS.items()
+    for name in names.split()
+} | {
+    "crystal_file": ParKeyword("words", file_suffix=".cry"),
+    "averaging_file": ParKeyword("words", file_suffix=".ave"),
+    "zprofile": ParKeyword("words", file_suffix=".B0z"),
+}
+NO_RELAXATION = (
+    "SIMPSON completes no run with this, and spinframe does not read it. For relaxation, remove "
+    "it, install plugins_contrib/spinframe-relaxation from spinframe's source tree, and give "
+    "'method relaxation', relax_t1 and relax_t2 in par"
+)
+
+
+def keywords() -> dict[str, ParKeyword]:
+    """Return the keywords of the language and those of the plugins."""
+    added = registry.provided("par_keywords")
+    for name in added.keys() & CORE_KEYWORDS.keys():
+        raise InputError(f"a plugin provides the par keyword '{name}', which the language has")
+    return {**CORE_KEYWORDS, **added}
+
+
+def par(script: RunningScript, block: str) -> None:
+    """The command `par`."""
+    known = keywords()
+    for line, place in lines_of(block):
+        with blamed_on(script, place):
+            try:
+                name, value = _element(script, line, known)
+            except InputError as error:
+                raise InputError(f"par: {error.message}") from None
+        script.call("set", f"::par({name})", value)
+        script.places[name] = place
+
+
+def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> tuple[str, Any]:
+    keyword, text = _first_word(line)
+    name, text = _first_word(text) if keyword in ("variable", "string") else (keyword, text)
+    if keyword not in (*known, "variable", "string"):
+        error = unknown("keyword", keyword, [*known, "variable", "string"])
+        raise InputError(f"{error.message} (For a name of your own, write 'variable {keyword}'.)")
+    if not text:
+        raise InputError(f"'{line}' has no value")
+    earlier = script.array("par")
+    if name in earlier:
+        raise InputError(f"'{name}' is set twice")
+    if keyword == "string":
+        return name, " ".join(script.split(text))
+    if keyword != "variable" and known[keyword].file_suffix is not None:
+        return name, _file_words(script, text, known[keyword].file_suffix or "")
+    if keyword != "variable" and known[keyword].kind in ("words", "boolean"):
+        return name, script.split(text)
+    if keyword != "variable" and text[0] == "{" and len(script.split(text)) == 1:
+        [text] = script.split(text)
+    kept = script.state(_kept_as_text)
+
+    def value_of(word: str) -> str | None:
+        if word in kept and kept[word][0] == earlier.get(word):
+            raise InputError(f"the variable '{word}' has no number: {kept[word][1]}")
+        return f"$::par({word})" if word in earlier else None
+
+    try:
+        expression = substituted(
+            text, value_of, lambda word: unknown(f"name in the value of {name}:", word, earlier)
+        )
+        return name, value_of_expression(script, expression, text)
+    except InputError as error:
+        if keyword != "variable" or (name in known and known[name].kind != "words"):
+            raise
+        # Real files have such lines, which do no harm until something computes with them.
+        kept[name] = text, error.message
+        return name, text
+
+
+def _kept_as_text() -> dict[str, tuple[str, str]]:
+    """By name, the text of each variable that is no expression, and why it is none."""
+    return {}
+
+
+def _file_words(script: RunningScript, text: str, suffix: str) -> tuple[str, ...]:
+    """Return a file's name and what follows it. Spaces and braces may be part of the name."""
+    if re.search(r'[\s{}"\\]', text):
+        with suppress(InputError):
+            script.input_path(text, suffix)
+            return (text,)
+    words = script.split(text)
+    # The file may not have been there yet when `par` made a list of its name.
+    if len(words) > 1:
+        with suppress(InputError):
+            script.input_path(" ".join(words), suffix)
+            return (" ".join(words),)
+    return words
+
+
+def _first_word(text: str) -> tuple[str, str]:
+    first, rest, *_ = (*text.split(None, 1), "", "")
+    return first, rest
+
+
+class Parameters:
+    """The array `par` as one `fsimpson` finds it."""
+
+    def __init__(self, script: RunningScript) -> None:
+        self._script = script
+        self._keywords = script.state(keywords)
+        self._texts = script.array("par")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._texts
+
+    @property
+    def settings(self) -> tuple[tuple[str, str], ...]:
+        """The elements that are keywords, as they stand."""
+        return tuple(item for item in self._texts.items() if item[0] in self._keywords)
+
+    def set_default(self, name: str, text: str) -> None:
+        """Put an element into the array unless it is there."""
+        if name not in self._texts:
+            self._texts[name] = self._script.call("set", f"::par({name})", text)
+
+    def text(self, name: str, default: str) -> str:
+        """Return an element as it stands."""
+        return self._texts.get(name, default)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """Return a keyword's value, as the kind that the keyword has."""
+        if name not in self._texts:
+            return default
+        script, text = self._script, self._texts[name]
+        with self.blaming(name):
+            kind, suffix = self._keywords[name].kind, self._keywords[name].file_suffix
+            if suffix is not None:
+                return _file_words(script, text, suffix)
+            return script.split(text) if kind == "words" else getattr(script, kind)(text, name)
+
+    def at_least(self, name: str, least: float, default: Any = None) -> Any:
+        """Return a number that has a lower limit."""
+        value = self.get(name, default)
+        if value is not None and value < least:
+            with self.blaming(name):
+                raise InputError(f"{name} must be at least {least:g}, not {value:g}")
+        return value
+
+    def flags(self, name: str) -> set[int]:
+        """Return the places, from 1, of the ones in a string of zeros and ones."""
+        text = self.text(name, "0").strip()
+        if text.strip("01"):
+            with self.blaming(name):
+                raise InputError(f"{name} must be a string of 0 and 1, not '{text}'")
+        return {place for place, digit in enumerate(text, start=1) if digit == "1"}
+
+    def blaming(self, name: str) -> Any:
+        """Return a context in which errors get the line of this keyword."""
+        return blamed_on(self._script, self._script.places.get(name))

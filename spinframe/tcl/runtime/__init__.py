@@ -1,0 +1,1 @@
+"""The Tcl interpreter that runs an input file."""
