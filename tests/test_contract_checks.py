@@ -8,7 +8,7 @@ import pytest
 
 import spinframe as sf
 from spinframe import testing
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels
 from spinframe.plugins.optimisers.conjugate_gradient import conjugate_gradient
 from spinframe.plugins.propagators.exact import ExactPropagator
 from spinframe.plugins.propagators.splitting.plugin import SplitPropagator

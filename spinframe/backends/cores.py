@@ -1,4 +1,8 @@
-"""The cores that this process may use, and the threads of BLAS."""
+"""The cores that this process may use, and the threads of BLAS.
+
+A batch system often grants fewer cores than the machine has, so the count comes from the process's
+affinity. Executors and kernels share one controller of BLAS, so that only one level runs threads.
+"""
 
 import os
 from functools import cache

@@ -8,7 +8,7 @@ from random_experiments import random_experiment
 from structured_experiments import structured_experiment
 
 import spinframe as sf
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels
 from spinframe.engine import job
 
 VALUES = {"shift_1_iso": [-3e3, 0.0, 2e3], "shift_1_aniso": [0.0, 5e3]}

@@ -9,9 +9,9 @@ from click.testing import CliRunner
 from gpu import strict_cupy
 
 import spinframe as sf
+from spinframe.backends.common import ArrayKernels
 from spinframe.backends.cupy import backend
 from spinframe.backends.cupy.kernels import CupyKernels
-from spinframe.backends.numpy.array import ArrayKernels
 from spinframe.cli.subcommands.selftest import selftest
 from spinframe.cli.subcommands.selftest_cases import CASES
 from spinframe.engine import backends

@@ -10,7 +10,7 @@ from random_experiments import random_experiment, random_sample, random_system
 from structured_experiments import structured_experiment
 
 import spinframe as sf
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels
 from spinframe.cli.subcommands.selftest import selftest
 
 pytestmark = pytest.mark.usefixtures("cupy_backend")
@@ -61,7 +61,7 @@ def test_vectors_move_as_by_expm(cupy_backend, members, angle):
 @pytest.mark.parametrize("room", [64, 2**20])
 def test_lines_and_tents_are_summed_in_any_room(cupy_backend, room):
     kernels, random = cupy_backend.kernels("array", sf.Workload({})), np.random.default_rng(0)
-    kernels._elements_at_once = room
+    kernels.elements_at_once = room
     phases, amplitudes = random.uniform(-9, 9, 50), random.normal(size=(2, 50)) + 0.5j
     found = kernels.sum_lines(*map(kernels.to_device, (phases, amplitudes)), 37)
     assert_close(kernels.to_host(found), amplitudes @ np.exp(1j * np.outer(phases, range(37))))

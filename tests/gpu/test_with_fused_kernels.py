@@ -26,7 +26,8 @@ def test_signals_and_gradients_equal_those_of_the_cpu():
 
 
 def compare():
-    from spinframe.backends.cupy.fused import FusedKernels, launching
+    from spinframe.backends.cupy.fused import launching
+    from spinframe.backends.cupy.fused.launching import FusedKernels
 
     class Simulated(FusedKernels):
         def _launch(self, which, grid, *given):

@@ -1,4 +1,8 @@
-"""The CuPy backend: when it is worth starting, and which kernels a job gets."""
+"""The CuPy backend: when it is worth starting, and which kernels a job gets.
+
+In comes the size of a job; out go kernels for the GPU. Starting CUDA takes seconds, so "auto" moves
+there only when jobs with enough members to fill a device have added up to that time on the CPU.
+"""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -7,7 +11,7 @@ from typing import Any
 import spinframe as sf
 from spinframe.backends.cores import usable_cores
 from spinframe.backends.cupy.devices import EXTRAS, Devices
-from spinframe.backends.cupy.fused import FusedKernels
+from spinframe.backends.cupy.fused.launching import FusedKernels
 from spinframe.backends.cupy.kernels import CupyKernels
 
 # Guesses, until they are measured on a device: the time to start CUDA and compile its kernels,

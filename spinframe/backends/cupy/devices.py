@@ -1,4 +1,9 @@
-"""The GPUs of a process: finding them, and lending each to one chunk at a time."""
+"""The GPUs of a process: finding them, and lending each to one chunk at a time.
+
+A chunk is a part of the batch, such as some hundred crystallites. It waits for a free device, and
+a full device raises `MemoryError`, on which the engine halves the chunk. A missing library or
+driver becomes an `InputError` that says what to install.
+"""
 
 import gc
 from collections.abc import Iterator

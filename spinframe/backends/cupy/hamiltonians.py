@@ -1,4 +1,12 @@
-"""Building the matrices of steps on the device, from their factored form."""
+"""Building the Hamiltonians of steps on the device, so that only their factors cross to it.
+
+In come `sf.Steps`; out go dense matrices in rad/s, indexed [step, member, row, column]:
+
+    H = Σ_j (function of time)_j · (factor of the member)_j · O_j + Σ_c (ω_x F_x + ω_y F_y)_c.
+
+The first sum is the internal Hamiltonian, and the second the rf of each channel. The three-point
+rule takes (H_0 + 4 H_½ + H_1) / 6 + i t [H_0, H_1] / 12, which is Magnus's expansion to order 4.
+"""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -6,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy.array import at_instant
+from spinframe.backends.common.array import at_instant
 
 
 class _Table(NamedTuple):
@@ -16,7 +24,7 @@ class _Table(NamedTuple):
     """
 
     places: sf.Array
-    rest: sf.Array
+    internal: sf.Array
     drives: sf.Array
 
 
@@ -47,7 +55,7 @@ def _at_start(kernels: sf.Kernels, steps: sf.Steps, some: slice, rf: bool, rest:
         times = to_device(steps.times)[some][:, to_device(steps.time_of)]
         is_its_own = xp.arange(len(operators.rest))[:, None] == to_device(steps.operator_of)
         coefficients = (times[:, None] * is_its_own) @ to_device(steps.members)
-        values = values + _combined(coefficients.swapaxes(1, 2), to_device(table.rest))
+        values = values + _combined(coefficients.swapaxes(1, 2), to_device(table.internal))
     if rf and operators.drives:
         fields = to_device(steps.rf)[:, some][to_device(steps.variant)].swapaxes(0, 1)
         drives = to_device(table.drives)
@@ -71,12 +79,12 @@ def _table(operators: sf.OperatorSet) -> _Table:
     filled = [each.rows * size + each.columns for each in (*operators.rest, *raising)]
     filled += [each.columns * size + each.rows for each in raising]
     places = np.unique(np.concatenate([np.zeros(1, int), *filled]))
-    rest = np.zeros((len(operators.rest), len(places)), dtype=complex)
-    for row, (rows, columns, values) in zip(rest, operators.rest, strict=True):
+    internal = np.zeros((len(operators.rest), len(places)), dtype=complex)
+    for row, (rows, columns, values) in zip(internal, operators.rest, strict=True):
         row[np.searchsorted(places, rows * size + columns)] = values
     drives = np.zeros((len(raising), 2, len(places)), dtype=complex)
     for pair, (rows, columns, values) in zip(drives, raising, strict=True):
         pair[:, np.searchsorted(places, rows * size + columns)] += np.outer([0.5, -0.5j], values)
         pair[:, np.searchsorted(places, columns * size + rows)] += np.outer([0.5, 0.5j], values)
-    rest = rest.real.copy() if operators.is_real else rest
-    return _Table(places, rest, drives.reshape(-1, len(places)))
+    internal = internal.real.copy() if operators.is_real else internal
+    return _Table(places, internal, drives.reshape(-1, len(places)))

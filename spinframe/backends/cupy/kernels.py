@@ -1,4 +1,9 @@
-"""The operations of the CuPy backend: fused kernels where they apply, and else array code."""
+"""The operations of the CuPy backend: fused kernels where they apply, and else array code.
+
+In come steps, on the host; out go propagators exp(-iH·t) and gradients, on the device. The
+arithmetic is that of `SeriesKernels`. This module adds what a GPU needs: chunks sized to its free
+memory, each array sent only once, and eigenproblems in batches that cuSOLVER takes.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -8,12 +13,11 @@ from typing import Any
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.cupy import spectra
+from spinframe.backends.common import SeriesKernels
 from spinframe.backends.cupy.devices import Devices
-from spinframe.backends.cupy.fused import FusedKernels
+from spinframe.backends.cupy.fused.launching import FusedKernels
 from spinframe.backends.cupy.hamiltonians import hamiltonians
 from spinframe.backends.cupy.uploads import Uploads
-from spinframe.backends.numpy.portable import PortableKernels
 
 # The engine's estimate leaves out temporary arrays, and the host prepares each chunk.
 _SHARE_OF_A_CHUNK, _LARGEST_CHUNK = 1 / 4, 2**30
@@ -25,7 +29,7 @@ _LARGEST_BATCHED, _WORKSPACE, _LONGEST_BATCH = 32, 2**14, 2**14
 _ALL = slice(None)
 
 
-class CupyKernels(PortableKernels):
+class CupyKernels(SeriesKernels):
     """The kernels for one job, with room for it as the devices have now."""
 
     def __init__(self, devices: Devices, precision: str, fused: FusedKernels | None) -> None:
@@ -33,33 +37,18 @@ class CupyKernels(PortableKernels):
         self.xp, self.devices = devices.xp, devices.count
         self._devices, self._fused = devices, fused
         self._room = max(1, min(int(_SHARE_OF_A_CHUNK * devices.least_room()), _LARGEST_CHUNK))
-        self._elements_at_once = max(1, self._room // (16 * _ARRAYS_IN_A_SERIES))
+        self.elements_at_once = max(1, self._room // (16 * _ARRAYS_IN_A_SERIES))
         self._chunk = threading.local()
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
         product = self._fused.exponential_product(steps) if self._fused else None
         if product is None:
             return super().exponential_product(steps)
-        return self._unitary(product, len(steps))
+        return self.nearest_unitary(product, len(steps))
 
     def exponential_gradient(self, steps: sf.Steps, seed: sf.Array) -> sf.Array:
         gradient = self._fused.exponential_gradient(steps, seed) if self._fused else None
         return super().exponential_gradient(steps, seed) if gradient is None else gradient
-
-    def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
-        return spectra.sum_lines(self.xp, self._elements_at_once, phases, amplitudes, count)
-
-    def sum_tents(
-        self,
-        positions: sf.Array,
-        amplitudes: sf.Array,
-        shifts: sf.Array,
-        triangles: sf.Array,
-        shares: sf.Array,
-        count: int,
-    ) -> sf.Array:
-        tents = positions, amplitudes, shifts, triangles, shares
-        return spectra.sum_tents(self.xp, self._elements_at_once, *tents, count)
 
     def diagonalise(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
         xp, size = self.xp, matrices.shape[-1]
@@ -99,6 +88,3 @@ class CupyKernels(PortableKernels):
                 yield
             finally:
                 self._chunk.uploads = None
-
-    def _eigh(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
-        return self.diagonalise(matrices)

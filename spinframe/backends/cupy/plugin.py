@@ -1,4 +1,8 @@
-"""The CuPy backend, as a plugin that imports nothing of it until it is asked for."""
+"""The CuPy backend as a plugin.
+
+Out goes the name "cupy", with a function that makes the backend. Nothing else of it is imported
+until that is called, so a machine without a GPU pays nothing at start-up.
+"""
 
 from collections.abc import Callable
 from importlib import import_module

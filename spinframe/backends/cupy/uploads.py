@@ -1,4 +1,8 @@
-"""Copies of host arrays on a device, kept so that each crosses only once in a chunk."""
+"""Copies of host arrays on a device, kept so that each crosses only once in a chunk.
+
+In comes a NumPy array, such as an operator or an rf shape; out goes its copy on the GPU. When the
+room is used up, the copy that has been idle for longest is dropped.
+"""
 
 from collections import OrderedDict
 from typing import Any

@@ -1,4 +1,10 @@
-"""The compiled path: vector kernels for small matrices, and BLAS products for large ones."""
+"""The compiled path: the fastest way to U = Π exp(-iH·t) for each size of matrix.
+
+In come the steps of a batch; out go propagators and gradients, equal to those of the array path.
+Up to 64 states, each lane of the CPU's vectors holds another member, such as a crystallite, so one
+instruction serves 2 to 8 of them. Above that, a sparse Chebyshev series or BLAS does the work.
+This module chooses, and lays out the arguments; `kernels/` and `emitted/` have the arithmetic.
+"""
 
 from collections.abc import Callable, MutableMapping
 from dataclasses import replace
@@ -9,10 +15,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import series, sparse, spectra, tables
-from spinframe.backends.numpy.array import ArrayKernels, rest_changes
+from spinframe.backends.common import series, spectra
+from spinframe.backends.common.array import ArrayKernels, internal_changes
+from spinframe.backends.common.schedule import Schedule, dense_operators
+from spinframe.backends.numpy import sparse, tables
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.native import address, aligned, kernel
+from spinframe.backends.numpy.nufft import NonUniformTransform
 from spinframe.backends.numpy.segments import in_segments
 
 Thing = TypeVar("Thing")
@@ -31,13 +40,13 @@ class CompiledKernels(ArrayKernels):
 
     def __init__(self) -> None:
         self._by_operators: WeakKeyDictionary[sf.OperatorSet, dict[Any, Any]] = WeakKeyDictionary()
-        self._transform = spectra.NonUniformTransform(self.phasors)
+        self._transform = NonUniformTransform(self.phasors)
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
         if _suits_lanes(steps) and (parts := in_segments(steps, LANES)):
             total = self._running_products(parts[0], steps.batch_size)[-1]
             return self.exponential_product(parts[1]) @ total if len(parts[1]) else total
-        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        schedule = _kept(steps.shared, steps.operators, lambda: Schedule.of(steps))
         if _suits_lanes(steps) and steps.later_times is None:
             run = self._unrolled if steps.dimension <= LARGEST_UNROLLED else self._any_size
             out = np.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=complex)
@@ -64,7 +73,7 @@ class CompiledKernels(ArrayKernels):
             return super().exponential_gradient(steps, seed)
         if parts := in_segments(steps, LANES):
             return self._gradient_in_segments(*parts, seed)
-        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        schedule = _kept(steps.shared, steps.operators, lambda: Schedule.of(steps))
         sizes = (
             (steps.dimension, schedule.planes) if steps.dimension <= LARGEST_UNROLLED else (0, 0)
         )
@@ -116,7 +125,7 @@ class CompiledKernels(ArrayKernels):
         return values, vectors
 
     def evolve_vectors(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
-        schedule = _kept(steps.shared, steps.operators, lambda: tables.Schedule.of(steps))
+        schedule = _kept(steps.shared, steps.operators, lambda: Schedule.of(steps))
         moved = self._by_sparse_series(steps, schedule, vectors)
         return super().evolve_vectors(steps, vectors) if moved is None else moved
 
@@ -142,11 +151,11 @@ class CompiledKernels(ArrayKernels):
         for line in zip(positions, amplitudes, shares, strict=True):
             arrays = map(np.ascontiguousarray, line)
             sizes = len(shifts), len(triangles), count
-            kernel("tents", len(out))(*arrays, shifts, triangles, out, *sizes)
+            kernel("triangles", len(out))(*arrays, shifts, triangles, out, *sizes)
         return out
 
     def _by_sparse_series(
-        self, steps: sf.Steps, schedule: tables.Schedule, vectors: sf.Array | None
+        self, steps: sf.Steps, schedule: Schedule, vectors: sf.Array | None
     ) -> sf.Array | None:
         """Return the steps applied to vectors or to the unit matrix, unless BLAS is faster."""
         if steps.later_times is not None:
@@ -167,15 +176,15 @@ class CompiledKernels(ArrayKernels):
             each[gap:] = each[gap:] @ each[:-gap]
         return each
 
-    def _gradient_in_segments(self, segments: sf.Steps, rest: sf.Steps, seed: sf.Array) -> sf.Array:
+    def _gradient_in_segments(self, segments: sf.Steps, tail: sf.Steps, seed: sf.Array) -> sf.Array:
         products = self._running_products(segments, len(seed))
         moved = products @ seed @ products.conj().mT
         seeds, last = [seed, *moved[:-1]], moved[-1]
         by_segment = self.exponential_gradient(
             segments, np.stack(seeds, 1).reshape(-1, *seed.shape[1:])
         )
-        parts = [by_segment.reshape(len(rest.rf), -1, by_segment.shape[2])]
-        return np.hstack([*parts, self.exponential_gradient(rest, last)] if len(rest) else parts)
+        parts = [by_segment.reshape(len(tail.rf), -1, by_segment.shape[2])]
+        return np.hstack([*parts, self.exponential_gradient(tail, last)] if len(tail) else parts)
 
     def _of_operators(self, steps: sf.Steps, key: object, make: Callable[[], Thing]) -> Thing:
         return _kept(_kept(self._by_operators, steps.operators, dict), key, make)
@@ -186,7 +195,7 @@ class CompiledKernels(ArrayKernels):
             product *= np.exp(-1j * share * steps.diagonal_phases().mean(axis=0))[:, None, None]
         return product
 
-    def _unrolled(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
+    def _unrolled(self, steps: sf.Steps, schedule: Schedule, out: sf.Array) -> int:
         planes = schedule.planes
 
         def arguments() -> tuple[int, list[int], object]:
@@ -194,22 +203,22 @@ class CompiledKernels(ArrayKernels):
             times = np.ascontiguousarray(steps.times[:, used] * steps.durations[:, None])
             fields, stride = schedule.fields(steps)
             operators = self._of_operators(
-                steps, ("dense", planes), lambda: tables.dense_operators(steps, planes)
+                steps, ("dense", planes), lambda: dense_operators(steps, planes)
             )
             columns = len(used) + fields.shape[2]
             vectors = columns * (1 + operators.shape[1]) + len(time_of)
             timing = len(steps), times, len(used), fields, fields.shape[2], stride
-            rest = (*timing, len(time_of), time_of, operators, *schedule[2:])
-            return vectors, [a if isinstance(a, int) else address(a) for a in rest], rest
+            given = (*timing, len(time_of), time_of, operators, *schedule[2:])
+            return vectors, [a if isinstance(a, int) else address(a) for a in given], given
 
-        vectors, rest, _ = _kept(steps.shared, (steps.operators, "unrolled"), arguments)
-        return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *rest)
+        vectors, words, _ = _kept(steps.shared, (steps.operators, "unrolled"), arguments)
+        return kernel("small", steps.dimension, planes)(*_batch(steps, out, 3, vectors), *words)
 
-    def _any_size(self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array) -> int:
+    def _any_size(self, steps: sf.Steps, schedule: Schedule, out: sf.Array) -> int:
         return kernel("lanes")(*self._sparse_arguments(steps, schedule, out))
 
     def _sparse_arguments(
-        self, steps: sf.Steps, schedule: tables.Schedule, out: sf.Array
+        self, steps: sf.Steps, schedule: Schedule, out: sf.Array
     ) -> tuple[Any, ...]:
         planes, drives = schedule.planes, len(steps.operators.drives)
         recipe, values = self._of_operators(
@@ -231,7 +240,7 @@ class CompiledKernels(ArrayKernels):
         seed: sf.Array | None = None,
     ) -> int:
         recipe, values = self._of_operators(
-            steps, "rest", lambda: tables.sparse_recipe(steps, 2, 0)
+            steps, "internal", lambda: tables.sparse_recipe(steps, 2, 0)
         )
         sides = np.array([shares] if seed is None else [shares, shares.conj()], dtype=complex)
         distinct = np.unique(sides[sides != 0])
@@ -244,7 +253,7 @@ class CompiledKernels(ArrayKernels):
         return kernel("split")(
             *_batch(steps, out, 11 + len(distinct), int(recipe[:3].sum())),
             *(steps.dimension, int(steps.operators.rest_is_diagonal), *_timing(steps)),
-            *(rest_changes(steps).astype(np.int64), recipe, values),
+            *(internal_changes(steps).astype(np.int64), recipe, values),
             *(distinct, len(distinct), share_of, len(shares), np.array(spins), len(spins)),
             np.concatenate([rotation.fibres.ravel() for rotation in rotations]),
             np.concatenate([rotation.matrices.ravel() for rotation in rotations], dtype=complex),
@@ -313,7 +322,7 @@ def _product_axes(*shapes: tuple[int, ...]) -> tuple[tuple[int, ...], sf.Array] 
     return result, np.column_stack([padded[-1, :3], strides]).astype(np.int64)
 
 
-def _by_blas(steps: sf.Steps, schedule: tables.Schedule) -> sf.Array:
+def _by_blas(steps: sf.Steps, schedule: Schedule) -> sf.Array:
     diagonal = np.arange(steps.dimension)
     at_once = max(1, 2**16 // (steps.batch_size * steps.dimension**2))
     total, phases = None, np.zeros(steps.batch_size)

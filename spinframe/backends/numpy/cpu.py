@@ -1,4 +1,9 @@
-"""What this CPU's vectors are like. Numba's variables for choosing a CPU count here too."""
+"""What this CPU's vectors are like.
+
+One instruction works on `LANES` doubles at once, and the kernels put another member of the batch
+in each lane. Out go that number, and the name and features that LLVM compiles for. Numba's
+variables NUMBA_CPU_NAME and NUMBA_CPU_FEATURES count here too.
+"""
 
 import os
 

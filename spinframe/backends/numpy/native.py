@@ -1,7 +1,9 @@
 """Loading a kernel's machine code, and compiling it if there is none yet.
 
-Importing Numba takes a second, which is longer than most jobs. So on Linux the machine code is kept
-in the user's cache folder and is loaded by LLVM alone. Elsewhere Numba's own cache serves.
+In come the name of a module in `kernels/` or `emitted/` and its sizes; out goes a function of
+arrays and integers. Importing Numba takes a second, which is longer than most jobs. So on Linux the
+machine code is kept in the user's cache folder, under a digest of its sources and of the CPU, and
+is loaded by LLVM alone. Elsewhere Numba's own cache serves.
 """
 
 import ctypes
@@ -146,13 +148,18 @@ def _cache_folder() -> Path:
         return Path(os.devnull)
 
 
+def _sources() -> list[Path]:
+    """Return the files that the machine code is made from."""
+    here = Path(__file__).parent
+    constants = [here.parent / "common" / name for name in ("quadrature.py", "series.py")]
+    return [here / "cpu.py", here / "native.py", *constants, *sorted(here.glob("*/*.py"))]
+
+
 @cache
 def _fingerprint() -> str:
     """Name all that the machine code depends on."""
-    here = Path(__file__).parent
-    sources = [here / name for name in ("cpu.py", "native.py", "quadrature.py", "series.py")]
     digest = hashlib.sha256(f"{llvmlite.__version__} {cpu.NAME} {cpu.FEATURES}".encode())
-    for path in [*sources, *sorted(here.glob("*/*.py"))]:
+    for path in _sources():
         digest.update(path.read_bytes())
     return digest.hexdigest()[:20]
 

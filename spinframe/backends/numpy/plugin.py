@@ -1,11 +1,16 @@
-"""The NumPy backend, and its choice between array code and compiled kernels."""
+"""The NumPy backend, and its choice between array code and compiled kernels.
+
+In comes the size of a job; out go the kernels that finish it sooner. Compiled kernels are faster
+but must first be loaded, so "auto" adds up the estimated time of all jobs on the array path, and
+changes over when that passes the time of loading. Both give the same signal.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels
 
 # About what loading LLVM and the cached kernels takes.
 _SECONDS_TO_LOAD_KERNELS = 0.08
@@ -52,11 +57,11 @@ class NumpyBackend(sf.Backend):
 
 def _in_single_precision(choice: sf.KernelChoice) -> sf.Kernels:
     """Return array code that shows what 32 bits would cost on a GPU. It saves no time here."""
-    from spinframe.backends.numpy.portable import PortableKernels
+    from spinframe.backends.common import SeriesKernels
 
     if choice == "compiled":
         raise sf.InputError(
             "the backend 'numpy' has single precision only as array code; ask for the kernels "
             "'auto' or 'array', or for double precision"
         )
-    return PortableKernels("single")
+    return SeriesKernels("single")

@@ -1,4 +1,9 @@
-"""Filling the lanes with stretches of time, where there are few members and many steps."""
+"""Filling the CPU's vector lanes with stretches of time, for a long shape on a few crystallites.
+
+A product of steps can be bracketed at will: U = (U_n ··· U_(k+1)) (U_k ··· U_1). In come many steps
+of a few members; out goes a batch in which each bracket passes for a member, so that all brackets
+are computed side by side. The caller multiplies them in order.
+"""
 
 from typing import Any
 
@@ -23,11 +28,11 @@ def in_segments(steps: sf.Steps, lanes: int) -> tuple[sf.Steps, sf.Steps] | None
         steps.shared[key] = _timing(steps, count)
     if steps.shared[key] is None:
         return None
-    segments, rest = steps.shared[key]
+    segments, tail = steps.shared[key]
     members = np.repeat(steps.members, count, axis=1)
     variant = (count * steps.variant[:, None] + np.arange(count)).ravel()
     batch = vars(steps) | segments | {"members": members, "variant": variant}
-    return sf.Steps(**batch), sf.Steps(**vars(steps) | rest)
+    return sf.Steps(**batch), sf.Steps(**vars(steps) | tail)
 
 
 def _timing(steps: sf.Steps, count: int) -> tuple[dict[str, Any], dict[str, Any]] | None:

@@ -1,4 +1,13 @@
-"""Steps of a large, sparse Hamiltonian, applied to vectors without forming their exponentials."""
+"""Steps of a large, sparse Hamiltonian, applied to vectors without forming their exponentials.
+
+In come steps and state vectors; out go the vectors after the steps. With X = H·t, a bound r on its
+eigenvalues, Bessel functions J_k and Chebyshev polynomials T_k,
+
+    exp(-iX) v = J_0(r) v + 2 Σ_k (-i)^k J_k(r) T_k(X/r) v.
+
+Each term costs one sparse product, and the terms die out soon after k = r.
+Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
+"""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -6,8 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.common.schedule import Schedule, entries
 from spinframe.backends.cores import blas
-from spinframe.backends.numpy import tables
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.native import aligned, kernel
 
@@ -24,12 +33,12 @@ class Pattern:
     """The places of the traceless Hamiltonian's elements, which take only a few distinct values.
 
     `recipes[coefficient, value]` gives those values, and `diagonals` the diagonal likewise. The
-    coefficients are the columns of the fields, and then one for each operator of the rest.
+    coefficients are the columns of the fields, and then one for each internal operator.
     """
 
     def __init__(self, steps: sf.Steps, planes: int) -> None:
         size, drives = steps.dimension, len(steps.operators.drives)
-        which, plane, rows, columns, values = tables.entries(steps.operators, planes, drives)
+        which, plane, rows, columns, values = entries(steps.operators, planes, drives)
         count, is_off = planes * drives + len(steps.operators.rest), rows != columns
         self.diagonals = np.zeros((count, size))
         self.diagonals[which[~is_off], rows[~is_off]] = values[~is_off]
@@ -57,7 +66,7 @@ class Pattern:
 
 
 def evolved(
-    steps: sf.Steps, schedule: tables.Schedule, pattern: Pattern, vectors: sf.Array | None
+    steps: sf.Steps, schedule: Schedule, pattern: Pattern, vectors: sf.Array | None
 ) -> sf.Array | None:
     """Return vectors or the unit matrix after the traceless steps; None if BLAS is faster."""
     size, planes = steps.dimension, schedule.planes
@@ -95,7 +104,7 @@ def evolved(
 def _apply_steps(
     panels: sf.Array,
     pattern: Pattern,
-    schedule: tables.Schedule,
+    schedule: Schedule,
     values: sf.Array,
     diagonals: sf.Array,
     radii: sf.Array,

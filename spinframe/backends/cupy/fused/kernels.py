@@ -1,4 +1,7 @@
-"""The kernels, and how the threads of a team pass tiles to each other.
+"""The CUDA kernels, and how the threads of a team pass tiles to each other.
+
+In come the tables of `uploads.py`. Out goes U = Π exp(-iH·t) for each member, or the traces
+Tr(F+ · mean of A) that make the GRAPE gradient (see `common/gradients.py`), and their sums.
 
 Whatever names `cuda` at run time is in this one module, because the simulator replaces that name
 reliably only in the module of the running kernel.
@@ -294,8 +297,8 @@ def sums() -> Source:
     def add_up(traces: Any, order: Any, bounds: Any, first: int, out: Any) -> None:
         partial = cuda.shared.array(THREADS_IN_A_BLOCK, np.complex128)
         thread, threads = cuda.threadIdx.x, cuda.blockDim.x
-        rest, drive = divmod(cuda.blockIdx.x, traces.shape[1])
-        variant, now = divmod(rest, traces.shape[0])
+        place, drive = divmod(cuda.blockIdx.x, traces.shape[1])
+        variant, now = divmod(place, traces.shape[0])
         if variant >= len(out):
             return
         total = 0j

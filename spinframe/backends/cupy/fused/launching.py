@@ -1,4 +1,8 @@
-"""The host's side of the fused kernels: what they apply to, their arguments, and their launch."""
+"""The host's side of the fused kernels: what they apply to, their arguments, and their launch.
+
+In come `sf.Steps`; out goes their propagator or gradient on the device, or None where array code
+must do the work. Each kernel is compiled once for a `Shape`, when it is first needed.
+"""
 
 import threading
 from typing import Any
@@ -6,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.common.schedule import Schedule
 from spinframe.backends.cupy.fused.shapes import LARGEST, THREADS_IN_A_BLOCK, Shape
 from spinframe.backends.cupy.fused.uploads import Tables, raising_operators, upload
-from spinframe.backends.numpy.tables import Schedule
 
 _REALS = {"double": "float64", "single": "float32"}
 # Numba warns of a smaller grid. Blocks without work end at once.

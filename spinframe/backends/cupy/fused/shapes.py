@@ -1,4 +1,9 @@
-"""Which kernel serves which matrices, and with how many threads."""
+"""Which kernel serves which matrices, and with how many threads.
+
+In come the number of states, whether H is real, and the precision; out goes the `Shape` to compile
+for. One thread holds a member of up to 4 states. A larger one is cut into tiles of 2 × 2, and a
+team of threads holds one tile each.
+"""
 
 from typing import NamedTuple
 

@@ -1,12 +1,22 @@
 """One time step, written once for a lone thread and for a team of threads.
 
-The polynomials, their reaches and the halving are those of the CPU kernels. They are evaluated by
-Horner's rule in X⁴, which takes up to two products more than stored powers but far fewer registers.
+In come the tables of a step; out go X = H·t, exp(-iX) = cos X - i sin X, and for gradients the mean
+of a matrix over the step. The polynomials, their reaches and the halving are those of
+`common/series.py`. They are evaluated by Horner's rule in X⁴, which takes up to two products more
+than stored powers but far fewer registers.
 """
 
 from functools import cache
 from typing import Any, NamedTuple
 
+from spinframe.backends.common.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
+from spinframe.backends.common.series import (
+    COEFFICIENTS,
+    FEWEST_POWERS,
+    MOST_HALVINGS,
+    MOST_POWERS,
+    REACH,
+)
 from spinframe.backends.cupy.fused.tiles import (
     Tile,
     add_scaled,
@@ -16,14 +26,6 @@ from spinframe.backends.cupy.fused.tiles import (
     set_scaled,
     sum_of_squares,
     turn,
-)
-from spinframe.backends.numpy.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
-from spinframe.backends.numpy.series import (
-    COEFFICIENTS,
-    FEWEST_POWERS,
-    MOST_HALVINGS,
-    MOST_POWERS,
-    REACH,
 )
 
 

@@ -1,5 +1,6 @@
 """Arithmetic on tiles: the part of a matrix that one thread holds, indexed [plane, row, column].
 
+Tiles come in, and their sums, products, adjoints and phase rotations are written to another.
 Plane 1 is the imaginary part, which a real tile lacks. Tiles live in registers only because every
 function here is inlined, which makes the length of each loop, and then each index, a constant.
 """

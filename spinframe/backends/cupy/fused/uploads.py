@@ -1,13 +1,17 @@
-"""Steps in the layouts that the CUDA kernels read. Nothing here depends on the members."""
+"""Steps in the layouts that the CUDA kernels read. Nothing here depends on the members.
+
+In come `sf.Steps` and their `Schedule`. Out go the functions of time, the rf fields and the
+operators, cut into tiles, on the device. They cross packed together, since each transfer is dear.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import spinframe as sf
+from spinframe.backends.common.schedule import Schedule, dense_operators
+from spinframe.backends.common.series import independent_elements
 from spinframe.backends.cupy.fused.shapes import Shape
-from spinframe.backends.numpy.series import independent_elements
-from spinframe.backends.numpy.tables import Schedule, dense_operators
 
 
 class Tables(NamedTuple):

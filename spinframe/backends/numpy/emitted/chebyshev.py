@@ -1,4 +1,8 @@
-"""exp(-iX) on a few vectors for a sparse X, by the recurrence of Chebyshev's polynomials.
+"""exp(-iX) on a few state vectors for a sparse X = H·t, by Chebyshev's polynomials.
+
+In come X, scaled to eigenvalues within ±1, the weights w_k from `sparse.py`, and vectors v. Out
+goes Σ_k w_k (-i)^k T_k(X) v, by the recurrence T_k = 2X T_(k-1) - T_(k-2).
+Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
 
 A panel holds some vectors, one in each lane. For each state it has `VECTORS` real vectors and as
 many imaginary ones, so that one element of X serves several multiplications.

@@ -1,4 +1,8 @@
-"""Tables of first·ratioⁿ for complex vectors, in one pass over memory."""
+"""The free precession of many lines, sampled at equal times.
+
+In come each line's first value a and its factor z = exp(iφ) for one interval. Out goes the table
+a·zⁿ, by one complex product for each entry in place of an exponential, in one pass over memory.
+"""
 
 from collections.abc import Callable
 

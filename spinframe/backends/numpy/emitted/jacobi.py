@@ -1,6 +1,10 @@
-"""Eigenvalues and eigenvectors of small Hermitian matrices by Jacobi's method, one in each lane.
+"""Energies and eigenstates of many small Hamiltonians by Jacobi's method, one in each lane.
 
-Every rotation is the same for all lanes but for its angle, so nothing branches.
+In comes a stack of Hermitian matrices A; out go rising eigenvalues E and vectors V, A = V E V†.
+A rotation of states p and q by θ, with tan 2θ = 2|A_pq| / (A_qq - A_pp), makes A_pq zero. Sweeps
+over all pairs go on until only rounding is left beside the diagonal. Every rotation is the same
+for all lanes but for its angle, so nothing branches.
+Golub and Van Loan, Matrix Computations, 4th edition (2013), section 8.5.
 """
 
 from collections.abc import Callable, Sequence
@@ -74,11 +78,11 @@ def _sweep_until_diagonal(w: Writer, a: _Matrix, v: _Matrix, size: int, negligib
     sweeps = w.variable(0)
 
     def goes_on() -> Value:
-        rest = w.zeros()
+        off_diagonal = w.zeros()
         for q in w.range(1, size):
             for p in w.range(0, q):
-                rest.value += _square(a[p, q])
-        is_left = (rest.value - negligible * size**2).largest() > 0.0
+                off_diagonal.value += _square(a[p, q])
+        is_left = (off_diagonal.value - negligible * size**2).largest() > 0.0
         return is_left & (sweeps.value < _MOST_SWEEPS)
 
     for _ in w.repeat(goes_on):

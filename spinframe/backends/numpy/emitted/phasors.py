@@ -1,4 +1,8 @@
-"""exp(ix) for whole vectors, which is ten times as fast as the C library."""
+"""Phase factors for whole vectors, ten times as fast as the C library.
+
+In come angles x, such as energy times time; out goes exp(ix). Whole turns are taken off x, Taylor's
+series give the cosine and sine of a quarter of what is left, and that angle is doubled twice.
+"""
 
 import math
 from collections.abc import Callable

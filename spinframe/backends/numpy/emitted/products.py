@@ -1,4 +1,8 @@
-"""Products of stacks of small complex matrices, where a BLAS call costs more than the work."""
+"""Products of stacks of small complex matrices, where a BLAS call costs more than the work.
+
+In come stacks that broadcast, such as one propagator for each crystallite. Out goes A·B, which
+joins two propagators, or A·B·C†, which evolves a density matrix as U ρ U†.
+"""
 
 import itertools
 from collections.abc import Callable

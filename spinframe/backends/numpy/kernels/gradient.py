@@ -1,11 +1,16 @@
-"""The exact gradient: a Hermitian matrix A is carried through the steps, and averaged over each.
+"""The exact GRAPE gradient: how the target changes with the rf of each step.
 
-With L(A) = -i[X, A], the k-th derivative of A within a step is L^k(A). Its mean follows from m such
-derivatives at both ends, by Hermite's rule of order 2m. Nothing of the forward sweep is stored.
+In come steps, and a Hermitian matrix A that holds start and target. A is carried through the steps,
+and out goes Tr(F+ · mean of A) for each step and channel. With X = H·t and L(A) = -i[X, A], the
+k-th derivative of A within a step is L^k(A). Its mean follows from m such derivatives at both ends,
+by Hermite's rule of order 2m. Nothing of the forward sweep is stored.
+GRAPE: Khaneja, Reiss, Kehlet, Schulte-Herbrüggen and Glaser, J. Magn. Reson. 172, 296 (2005).
 """
 
 from collections.abc import Callable
 
+from spinframe.backends.common.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
+from spinframe.backends.common.series import MOST_POWERS
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
 from spinframe.backends.numpy.kernels.lanes import exponential
@@ -32,8 +37,6 @@ from spinframe.backends.numpy.kernels.vectors import (
     square_root,
     store,
 )
-from spinframe.backends.numpy.quadrature import MOST_PARTS, MOST_TERMS, SQUARED_REACH, WEIGHTS
-from spinframe.backends.numpy.series import MOST_POWERS
 
 
 @part

@@ -1,4 +1,8 @@
-"""How kernels and their parts are compiled."""
+"""How Numba compiles the step kernels and their parts.
+
+In comes a Python function whose annotations name its pointers and integers. Out goes a plain C
+function that needs nothing of Python, so `native.py` can keep it and load it without Numba.
+"""
 
 import typing
 from collections.abc import Callable

@@ -1,7 +1,20 @@
-"""The exact kernel for any size: many steps on one vector of members, all in the cache."""
+"""The propagator of many steps, for any size up to 64 states, with one member in each lane.
+
+In come the factors of the Hamiltonian; out goes U = Π exp(-iX), X = H·t, for each member. A step
+is cos X - i sin X by the polynomials of `common/series.py`, in the scheme of Paterson and
+Stockmeyer, SIAM J. Comput. 2, 60 (1973), with halving and squaring where X is large. One vector of
+members goes through all steps before the next begins, so its matrices stay in the cache.
+"""
 
 from collections.abc import Callable
 
+from spinframe.backends.common.series import (
+    COEFFICIENTS,
+    FEWEST_POWERS,
+    MOST_HALVINGS,
+    MOST_POWERS,
+    REACH,
+)
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
 from spinframe.backends.numpy.kernels.matrices import (
@@ -16,13 +29,6 @@ from spinframe.backends.numpy.kernels.matrices import (
 )
 from spinframe.backends.numpy.kernels.tiles import ADDS, GENERAL, HERMITIAN, SYMMETRIC, product
 from spinframe.backends.numpy.kernels.vectors import load, multiply, multiply_add, splat, store
-from spinframe.backends.numpy.series import (
-    COEFFICIENTS,
-    FEWEST_POWERS,
-    MOST_HALVINGS,
-    MOST_POWERS,
-    REACH,
-)
 
 # The trace of X⁸ bounds the eighth power of the norm.
 _REACH = REACH**8

@@ -1,4 +1,9 @@
-"""Passes over the matrices of `tiles.py`, which the kernels for any size share."""
+"""The passes over a matrix that the step kernels share, other than products.
+
+They copy members from the caller's arrays into the lanes, assemble X = t·Σ_j c_j O_j from the
+coefficients and the sparse operators of a step, add, scale and take norms, and copy the finished
+propagators out. `tiles.py` has the layout of a matrix.
+"""
 
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part

@@ -1,7 +1,13 @@
-"""The exact kernel for one of the smallest sizes, where loops would cost more than arithmetic."""
+"""The propagator of many steps for up to 4 states, such as two spins 1/2 or one spin 3/2.
+
+In come the factors of the Hamiltonian; out goes U = Π exp(-iH·t) for each member, by the same
+polynomials as in `lanes.py`. Loops would cost more than the arithmetic at these sizes, so each
+size gets a kernel of its own, with the straight-line steps of `unrolled.py`.
+"""
 
 from collections.abc import Callable
 
+from spinframe.backends.common.series import MOST_HALVINGS, independent_elements
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers
 from spinframe.backends.numpy.kernels.matrices import (
@@ -12,7 +18,6 @@ from spinframe.backends.numpy.kernels.matrices import (
 )
 from spinframe.backends.numpy.kernels.unrolled import complex_product, exponential_of_sum
 from spinframe.backends.numpy.kernels.vectors import load, multiply_add, splat, store
-from spinframe.backends.numpy.series import MOST_HALVINGS, independent_elements
 
 
 def make(dimension: int, planes: int) -> Callable[..., int]:
@@ -42,7 +47,7 @@ def make(dimension: int, planes: int) -> Callable[..., int]:
         """Write the ordered product of exp(-iH·duration); return 0 if some step is too large.
 
         `memory` holds three matrices, a weight and a term for each column of times and fields,
-        and the member factors. `tables.dense_operators` has the layout of the rest.
+        and the member factors. `schedule.dense_operators` lays out the operators.
         """
         columns = time_count + field_count
         weights = 3 * apart

@@ -1,10 +1,20 @@
-"""The split kernel: rotations spin by spin, in turns with the exponential of the rest."""
+"""Split steps: rf rotations spin by spin, in turns with the internal Hamiltonian H_int.
+
+In come steps, the shares a_j of a splitting scheme, and the rotations R_j. Out goes the product of
+
+    exp(-i a_s H_int t) R_s ··· R_1 exp(-i a_0 H_int t)
+
+over the steps, or the spin moments that its gradient needs. The exponentials serve again while
+H_int and t stay the same. The shares 1/2, 1/2 give the scheme of Strang, SIAM J. Numer. Anal. 5,
+506 (1968); docs/language/splitting.md has the higher orders.
+"""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from spinframe.backends.common.series import MOST_HALVINGS
 from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.kernels.jit import Doubles, Integers, part
 from spinframe.backends.numpy.kernels.matrices import (
@@ -27,7 +37,6 @@ from spinframe.backends.numpy.kernels.vectors import (
     square_root,
     store,
 )
-from spinframe.backends.numpy.series import MOST_HALVINGS
 
 # The shares may be complex, so these are plain Taylor series. To degree 15 they reach this norm.
 _REACH = 0.7
@@ -219,7 +228,7 @@ def propagate(
     `memory` holds X, five matrices for its series, two for each side's product so far, a factor for
     each share, one rotation, and the coefficients. A row of `spins` is the spin's number of states,
     where its `fibres` begin, and their number. `starts[spin, step, variant]` is where its stages
-    lie in `rotations`. `share_of[side, stage]` is -1 where the rest does not act. For moments, one
+    lie in `rotations`. `share_of[side, stage]` is -1 where H_int does not act. For moments, one
     side starts from `seed`, and the other has the conjugate shares.
     """
     size = dimension + dimension % 2

@@ -1,5 +1,8 @@
 """Matrix products on vectors of members, a few rows and columns at a time in registers.
 
+In come the places of A and B in a kernel's memory; out goes A·B, of which only half is computed if
+it is known to be symmetric or Hermitian. Most of the time of a step is spent here.
+
 A matrix of even size n is a real plane and then an imaginary one. Each has n rows of n + 1
 vectors; the spare one keeps the rows of a column out of the same cache set.
 """

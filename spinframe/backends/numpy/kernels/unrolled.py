@@ -1,5 +1,8 @@
 """One exact step for the smallest matrices, as straight-line code that lives in registers.
 
+In comes X = H·t; out goes exp(-iX) by the polynomials of `common/series.py`. The products and
+commutators that the gradient needs are made in the same way.
+
 Here a matrix is a dictionary from (plane, row, column) to a vector of members. An element that is
 missing is zero, so a real matrix has no second plane and costs a quarter.
 """
@@ -13,6 +16,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from spinframe.backends.common.series import (
+    COEFFICIENTS,
+    FEWEST_POWERS,
+    MOST_HALVINGS,
+    MOST_POWERS,
+    REACH,
+    independent_elements,
+)
 from spinframe.backends.numpy.kernels.vectors import (
     VECTOR,
     emit_largest,
@@ -20,14 +31,6 @@ from spinframe.backends.numpy.kernels.vectors import (
     emit_multiply_add,
     emit_splat,
     emit_store,
-)
-from spinframe.backends.numpy.series import (
-    COEFFICIENTS,
-    FEWEST_POWERS,
-    MOST_HALVINGS,
-    MOST_POWERS,
-    REACH,
-    independent_elements,
 )
 
 Cell = tuple[int, int, int]

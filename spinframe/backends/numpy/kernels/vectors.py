@@ -1,7 +1,8 @@
 """The CPU's native vector of doubles, as a Numba type. Each lane holds another member.
 
-Leaving this to the compiler's own vectoriser gives code whose speed changes with every size.
-Memory is a pointer, and is counted in whole vectors.
+Out go `load`, `store`, `multiply_add` and their like, each of which treats the same matrix element
+of several crystallites at once. Leaving this to the compiler's own vectoriser gives code whose
+speed changes with every size. Memory is a pointer, and is counted in whole vectors.
 """
 
 from collections.abc import Callable

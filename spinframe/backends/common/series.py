@@ -1,10 +1,12 @@
-"""Polynomials for exp(-iX) = cos X - i sin X, which need only real products if X is real.
+"""Polynomials for exp(-iX) = cos X - i sin X, with X = H·t. A real X needs only real products.
 
+Out go the coefficients that all step kernels share, and exponentials of large matrices by BLAS.
 With Y = X² and p stored powers Y … Y^p, one more product doubles the degree:
 
     cos X = 1 + c₁Y + … + c_p Y^p + Y^p (c_(p+1) Y + … + c_2p Y^p),
 
-and likewise sin X / X. Beyond the reach of the longest series, X is halved and the result squared.
+and likewise sin X / X (Paterson and Stockmeyer, SIAM J. Comput. 2, 60 (1973)). Beyond the reach of
+the longest series, X is halved and the result squared (Moler and Van Loan, SIAM Rev. 45, 3 (2003)).
 """
 
 import math

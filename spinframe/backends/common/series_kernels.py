@@ -1,6 +1,9 @@
-"""Exponentials by matrix products alone, for arrays of any module and in either precision.
+"""Propagators by matrix products alone, for arrays of any module and in either precision.
 
-The length of each series follows from a bound that needs no matrix, so nothing waits for a device.
+In come the steps of a batch; out goes their product, or some state vectors after them. With
+X = H·t, each step is exp(-iX) = (cos(X/2^k) - i sin(X/2^k))^(2^k) by the polynomials of
+`series.py`, or Taylor's series where it acts on a few vectors. The length of each series follows
+from a bound on ‖X‖ that needs no matrix, so nothing waits for a device.
 """
 
 import math
@@ -10,19 +13,29 @@ from dataclasses import replace
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import series
-from spinframe.backends.numpy.array import ArrayKernels
-from spinframe.backends.numpy.array_gradients import adjoint
+from spinframe.backends.common.array import ArrayKernels
+from spinframe.backends.common.gradients import adjoint
+from spinframe.backends.common.series import (
+    COEFFICIENTS,
+    FEWEST_POWERS,
+    MOST_HALVINGS,
+    MOST_POWERS,
+    REACH,
+)
 
 # A step that may turn further than this is diagonalised, in 64 bits.
-_LARGEST_ANGLE = {"double": series.REACH[-1] * 2**series.MOST_HALVINGS, "single": 64.0}
+_LARGEST_ANGLE = {"double": REACH[-1] * 2**MOST_HALVINGS, "single": 64.0}
 # Taylor's series on vectors: the largest angle, and the terms that then reach rounding.
 _VECTOR_REACH, _VECTOR_TERMS = 2.0, {"double": 24, "single": 15}
 _PRODUCTS_IN_A_STEP = 8
 
 
-class PortableKernels(ArrayKernels):
-    """With single precision, the steps and their running product have 32 bits."""
+class SeriesKernels(ArrayKernels):
+    """Exponentials by matrix products alone, which suits a device.
+
+    `precision` is that of the `Workload`; with "single", the steps and their running product have
+    32 bits. The few steps that turn too far for the series go to `diagonalise`.
+    """
 
     def __init__(self, precision: str) -> None:
         self._precision = precision
@@ -37,7 +50,7 @@ class PortableKernels(ArrayKernels):
         product = super().split_product(steps, shares, rotations)
         if shares.imag.any():
             return product.astype(complex, copy=False)
-        return self._unitary(product, len(steps) * len(shares))
+        return self.nearest_unitary(product, len(steps) * len(shares))
 
     def evolve_vectors(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
         return self._joined(
@@ -45,9 +58,23 @@ class PortableKernels(ArrayKernels):
             for some, few in self._groups(steps)
         )
 
+    def nearest_unitary(self, product: sf.Array, factor_count: int) -> sf.Array:
+        """Return a product of so many steps in 64 bits, and unitary to as many.
+
+        The engine diagonalises a period as a unitary matrix, and a power would multiply an error
+        of the norm. Each round of Newton and Schulz squares the distance from the nearest such.
+        """
+        product = product.astype(complex, copy=False)
+        for _ in range(0 if self._precision == "double" else 1 if factor_count < 8 else 2):
+            product = 1.5 * product - 0.5 * product @ (adjoint(product) @ product)
+        return product
+
+    def _eigh(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
+        return self.diagonalise(matrices)
+
     def _groups(self, steps: sf.Steps) -> Iterator[tuple[slice, sf.Steps]]:
         """Part the members, for the planner leaves no room for the temporary matrices of all."""
-        at_once = max(1, self._elements_at_once // steps.dimension**2)
+        at_once = max(1, self.elements_at_once // steps.dimension**2)
         for some in (slice(n, n + at_once) for n in range(0, steps.batch_size, at_once)):
             yield some, replace(steps, members=steps.members[:, some], variant=steps.variant[some])
 
@@ -70,7 +97,7 @@ class PortableKernels(ArrayKernels):
                 factors *= turns[some, None, :, None] * turns[some, None, None, :].conj()
             return factors
 
-        return self._unitary(self._product(map(exponentials, self._runs(steps))), len(steps))
+        return self.nearest_unitary(self._product(map(exponentials, self._runs(steps))), len(steps))
 
     def _evolved(self, steps: sf.Steps, vectors: sf.Array) -> sf.Array:
         pieces = np.floor(_angle_bounds(steps) / _VECTOR_REACH) + 1
@@ -100,9 +127,9 @@ class PortableKernels(ArrayKernels):
 
     def _by_series(self, angles: sf.Array, bound: float) -> sf.Array:
         """Return exp(-iX). The unit matrix is added last, so needless halvings lose no digits."""
-        halvings = max(0, math.ceil(math.log2(bound / series.REACH[-1] + 1e-300)))
-        count = int(np.searchsorted(series.REACH, bound / 2**halvings))
-        count = max(series.FEWEST_POWERS, min(series.MOST_POWERS, count))
+        halvings = max(0, math.ceil(math.log2(bound / REACH[-1] + 1e-300)))
+        count = int(np.searchsorted(REACH, bound / 2**halvings))
+        count = max(FEWEST_POWERS, min(MOST_POWERS, count))
         angles = angles / 2**halvings
         powers = [angles @ angles]
         while len(powers) < count:
@@ -115,22 +142,11 @@ class PortableKernels(ArrayKernels):
             )
             return low + powers[-1] @ high
 
-        cosine, sinc = map(without_constant, series.COEFFICIENTS[count].tolist())
+        cosine, sinc = map(without_constant, COEFFICIENTS[count].tolist())
         change = cosine - 1j * (angles + angles @ sinc)
         for _ in range(halvings):
             change = 2 * change + change @ change
         return change + self.xp.eye(angles.shape[-1], dtype=self._step_type)
-
-    def _unitary(self, product: sf.Array, factor_count: int) -> sf.Array:
-        """Return a product in 64 bits, and unitary to as many.
-
-        The engine diagonalises a period as a unitary matrix, and a power would multiply an error
-        of the norm. Each round of Newton and Schulz squares the distance from the nearest such.
-        """
-        product = product.astype(complex, copy=False)
-        for _ in range(0 if self._precision == "double" else 1 if factor_count < 8 else 2):
-            product = 1.5 * product - 0.5 * product @ (adjoint(product) @ product)
-        return product
 
 
 def _angle_bounds(steps: sf.Steps) -> sf.Array:

@@ -1,4 +1,13 @@
-"""Parts of the gradients on the array path, for arrays of any module `xp`."""
+"""The derivative of a propagator by the rf of each step, as GRAPE needs it.
+
+In come the eigensystems of the steps, and a matrix A that holds start and target. Out goes the mean
+of A over each step, whose trace with F_x or F_y is the exact derivative. In the eigenbasis of H·t,
+
+    mean(A)_jk = A_jk exp(-iδ/2) sin(δ/2) / (δ/2),   δ = the difference of eigenvalues j and k.
+
+GRAPE: Khaneja, Reiss, Kehlet, Schulte-Herbrüggen and Glaser, J. Magn. Reson. 172, 296 (2005).
+Exact derivatives: de Fouquieres, Schirmer, Glaser and Kuprov, J. Magn. Reson. 212, 412 (2011).
+"""
 
 import math
 from typing import Any

@@ -1,16 +1,23 @@
-"""Spreading a line over bins, as its position varies linearly over triangles."""
+"""A powder line shape from a line's frequencies on a mesh of orientations.
+
+In come the frequency, in bins, and the amplitude at each orientation; out goes the spectrum. Over
+a triangle of orientations with the frequencies a ≤ b ≤ c, linear interpolation gives a triangular
+line shape. The share of its area below x is (x - a)² / ((b - a)(c - a)) up to b, and
+1 - (c - x)² / ((c - b)(c - a)) beyond. Each bin gets the difference between its two edges.
+Alderman, Solum and Grant, J. Chem. Phys. 84, 3717 (1986).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from spinframe.backends.numpy.emitted.writer import Doubles, Integers, Value, Writer
 
-# Keeps the slopes of a tent finite when corners coincide.
+# Keeps the slopes of the line shape finite when corners coincide.
 _NARROWEST = 1e-200
 
 
 class _Shape(NamedTuple):
-    """How far the peak and the end of a tent are from its start, and its two curvatures."""
+    """How far the peak and the end of a line shape are from its start, and its two curvatures."""
 
     rise: Value
     width: Value
@@ -18,7 +25,7 @@ class _Shape(NamedTuple):
     down: Value
 
 
-def _add_tent(
+def _add_triangle(
     w: Writer, bins: Doubles, count: Value, start: Value, shape: _Shape, weights: list[Value]
 ) -> None:
     first = start.floor()
@@ -31,8 +38,8 @@ def _add_tent(
             bins[signal * count + index.value] += share * weight
 
     for _ in w.repeat(lambda: end.value < shape.width):
-        x, rest = end.value, shape.width - end.value
-        below = w.choose(x <= shape.rise, x * x * shape.up, 1.0 - rest * rest * shape.down)
+        x, ahead = end.value, shape.width - end.value
+        below = w.choose(x <= shape.rise, x * x * shape.up, 1.0 - ahead * ahead * shape.down)
         add(below - taken.value)
         taken.value, end.value = below, x + 1.0
         index.value = w.choose(index.value + 1 < count, index.value + 1, 0)
@@ -54,7 +61,7 @@ def make(signals: int) -> Callable[..., None]:
         triangle_count: Value,
         count: Value,
     ) -> None:
-        """Add one line's tents; `Kernels.sum_tents` has the layouts."""
+        """Add one line's triangles; `Kernels.sum_tents` has the layouts."""
         for triangle in w.range(0, triangle_count):
             corners = [triangles[3 * triangle + n] for n in range(3)]
             parts = [shares[3 * triangle + n] for n in range(3)]
@@ -73,6 +80,6 @@ def make(signals: int) -> Callable[..., None]:
                     x, y, z = (amplitudes.vectors(2)[cell] for cell in cells)
                     weights.append(parts[0] * x + parts[1] * y + parts[2] * z)
                 shape = _Shape(rise, width, up, down)
-                _add_tent(w, out.vectors(2), count, places[0] + shifts[shift], shape, weights)
+                _add_triangle(w, out.vectors(2), count, places[0] + shifts[shift], shape, weights)
 
     return spread

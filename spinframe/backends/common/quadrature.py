@@ -1,4 +1,12 @@
-"""The rule by which the gradient kernels of both backends average a matrix over one step."""
+"""The mean of a matrix over one step without diagonalising, for the compiled gradients.
+
+Within a step, A(τ) = exp(-iXτ) A exp(iXτ) for τ from 0 to 1, and its k-th derivative is L^k(A) with
+L(A) = -i[X, A]. Hermite's two-point rule, of order 2m, takes m derivatives at each end:
+
+    ∫ A dτ ≈ Σ_k WEIGHTS[m, k] · (L^k A(0) + (-1)^k L^k A(1)).
+
+Out go the weights, and for each m the largest ‖L‖² at which the relative error is below 1e-9.
+"""
 
 import math
 

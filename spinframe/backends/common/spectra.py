@@ -1,4 +1,13 @@
-"""Summing lines into signals and spectra."""
+"""From lines to a signal or a spectrum, with NumPy.
+
+In come the frequency and the complex amplitude a_l of each line. Out goes the time signal
+s(n) = Σ_l a_l exp(i n φ_l), where φ_l is the line's phase in one dwell time, or else a spectrum.
+
+For a powder spectrum, the frequency is taken to vary linearly between three neighbouring
+orientations. They then give a triangular line shape from the lowest of their frequencies to the
+highest, with its peak at the middle one, and each bin gets its share of the area: the "tent" of
+Alderman, Solum and Grant, J. Chem. Phys. 84, 3717 (1986).
+"""
 
 import math
 from collections.abc import Callable
@@ -8,32 +17,6 @@ import numpy as np
 import spinframe as sf
 
 _ELEMENTS_AT_ONCE = 2**16
-# Up to this many points the matrix product is as fast; the gain is in lines times further points.
-_POINTS_AS_FAST, _SMALLEST_GAIN = 768, 2e7
-
-
-class NonUniformTransform:
-    """Sums lines by finufft, whose time does not grow with the number of points."""
-
-    def __init__(self, phasors: Callable[[sf.Array], sf.Array]) -> None:
-        self._phasors = phasors
-
-    def is_faster(self, lines: int, count: int) -> bool:
-        """Tell whether that beats a matrix product by enough to pay for importing it."""
-        return lines * (count - _POINTS_AS_FAST) > _SMALLEST_GAIN
-
-    def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
-        """Return Σ_l amplitudes[:, l]·exp(i·n·phases[l]) for n below `count`."""
-        import finufft
-
-        if not np.isfinite(phases).all():
-            return np.full((len(amplitudes), count), np.nan + 0j)
-        folded = phases - math.tau * np.round(phases / math.tau)
-        # Its points run from -count // 2 on.
-        centred = np.ascontiguousarray(amplitudes * self._phasors(count // 2 * folded))
-        # The rounding of a phase allows no more for many points, and finufft then refuses.
-        error = max(1e-12, 1e-15 * count)
-        return finufft.nufft1d1(folded, centred, count, eps=error, nthreads=1, spread_sort=0)
 
 
 def fill_geometric(table: sf.Array, ratio: sf.Array) -> None:
@@ -72,14 +55,14 @@ def sum_by_products(
     return total.reshape(height, -1, width).swapaxes(0, 1).reshape(len(amplitudes), -1)[:, :count]
 
 
-def binned_tents(corners: sf.Array, weights: sf.Array, count: int) -> sf.Array:
-    """Return [signal, bin] for tents with rising `corners[tent]` and `weights[signal, tent]`."""
+def binned_triangles(corners: sf.Array, weights: sf.Array, count: int) -> sf.Array:
+    """Return [signal, bin] from rising `corners[triangle]` and `weights[signal, triangle]`."""
     firsts = np.floor(corners[:, 0]).astype(int)
     lengths = np.floor(corners[:, 2]).astype(int) - firsts + 1
-    tents = np.repeat(np.arange(len(corners)), lengths)
+    owners = np.repeat(np.arange(len(corners)), lengths)
     starts = np.cumsum(lengths) - lengths
-    bins = np.arange(len(tents)) + (firsts - starts)[tents]
-    low, middle, high = corners[tents].T
+    bins = np.arange(len(owners)) + (firsts - starts)[owners]
+    low, middle, high = corners[owners].T
     with np.errstate(divide="ignore", invalid="ignore"):
         rising = (bins + 1 - low) ** 2 / ((middle - low) * (high - low))
         falling = 1 - (high - bins - 1) ** 2 / ((high - middle) * (high - low))
@@ -88,5 +71,5 @@ def binned_tents(corners: sf.Array, weights: sf.Array, count: int) -> sf.Array:
     parts[starts] = below[starts]
     total = np.zeros((len(weights), count), dtype=complex)
     for row, weight in zip(total, weights, strict=True):
-        np.add.at(row, bins % count, weight[tents] * parts)
+        np.add.at(row, bins % count, weight[owners] * parts)
     return total

@@ -1,4 +1,12 @@
-"""The plain array path: the reference for every kernel, and the quickest start for a small job."""
+"""Propagators by diagonalisation: the reference for every kernel, and the quickest to start.
+
+In come the steps of a batch; out goes, for each member, U = U_n ··· U_1 with
+
+    U_s = exp(-i H_s t_s) = V exp(-i E t_s) V†,   where H_s = V E V†.
+
+A split step alternates rotations of single spins by the rf with exponentials of the internal
+Hamiltonian, which is H without the rf. Gradients of both kinds come from `gradients.py`.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -8,20 +16,23 @@ from typing import Any
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy import spectra
-from spinframe.backends.numpy.array_gradients import (
+from spinframe.backends.common.gradients import (
     adjoint,
     by_variant,
     means_over_steps,
     spin_moments,
 )
+from spinframe.backends.common.spectra import binned_triangles, sum_by_products
 
 
 class ArrayKernels(sf.Kernels):
-    """Exponentials by diagonalisation. All but the sums of lines and tents works with any `xp`."""
+    """Exponentials by diagonalisation, for the arrays of any module `xp`: the reference path.
 
-    # So many elements of the matrices of consecutive steps are computed in one call.
-    _elements_at_once = 2**16
+    A subclass sets `xp`, and overrides what it can do faster. `elements_at_once` is how many
+    matrix elements one call works on, which bounds the temporary arrays.
+    """
+
+    elements_at_once = 2**16
     _step_type: Any = np.complex128
 
     def exponential_product(self, steps: sf.Steps) -> sf.Array:
@@ -66,7 +77,11 @@ class ArrayKernels(sf.Kernels):
         return moments
 
     def sum_lines(self, phases: sf.Array, amplitudes: sf.Array, count: int) -> sf.Array:
-        return spectra.sum_by_products(phases, amplitudes, count, self.phasors)
+        if self.xp is not np:
+            from spinframe.backends.common.device_spectra import sum_lines
+
+            return sum_lines(self.xp, self.elements_at_once, phases, amplitudes, count)
+        return sum_by_products(phases, amplitudes, count, self.phasors)
 
     def sum_tents(
         self,
@@ -77,19 +92,24 @@ class ArrayKernels(sf.Kernels):
         shares: sf.Array,
         count: int,
     ) -> sf.Array:
+        if self.xp is not np:
+            from spinframe.backends.common.device_spectra import sum_triangles
+
+            lines = positions, amplitudes, shifts, triangles, shares
+            return sum_triangles(self.xp, self.elements_at_once, *lines, count)
         total = np.zeros((amplitudes.shape[2], count), dtype=complex)
         for line, heights, share in zip(positions, amplitudes, shares, strict=True):
             corners = np.sort(line[triangles], axis=1)
             areas = np.einsum("tc,tcsk->kst", share, heights[triangles])
             for shift, weights in zip(shifts, areas, strict=True):
-                total += spectra.binned_tents(corners + shift, weights, count)
+                total += binned_triangles(corners + shift, weights, count)
         return total
 
     def _eigh(self, matrices: sf.Array) -> tuple[sf.Array, sf.Array]:
-        return np.linalg.eigh(matrices)
+        return self.xp.linalg.eigh(matrices)
 
     def _runs(self, steps: sf.Steps) -> list[slice]:
-        at_once = max(1, self._elements_at_once // (steps.batch_size * steps.dimension**2))
+        at_once = max(1, self.elements_at_once // (steps.batch_size * steps.dimension**2))
         return [slice(first, first + at_once) for first in range(0, len(steps), at_once)]
 
     def _exponentials(self, steps: sf.Steps, some: slice) -> sf.Array:
@@ -116,15 +136,15 @@ class ArrayKernels(sf.Kernels):
         rotations: list[sf.SpinRotation],
         start: sf.Array | None,
     ) -> Iterator[tuple[int, int, sf.Array]]:
-        """Yield step, stage and the product times `start`, after each factor of the rest."""
+        """Yield step, stage and the product times `start`, after each factor without rf."""
         xp, kind, variant = self.xp, self._step_type, self.to_device(steps.variant)
         total = xp.empty((steps.batch_size, steps.dimension, steps.dimension), dtype=kind)
         total[...] = xp.eye(steps.dimension) if start is None else start
         spins = [tuple(map(self.to_device, rotation)) for rotation in rotations]
         distinct, share_of = np.unique(shares, return_inverse=True)
-        for now, is_new in enumerate(rest_changes(steps)):
+        for now, is_new in enumerate(internal_changes(steps)):
             if is_new:
-                factors = self._rest_factors(steps, now, distinct).astype(kind, copy=False)
+                factors = self._internal_factors(steps, now, distinct).astype(kind, copy=False)
             for stage, share in enumerate(share_of.tolist()):
                 for fibres, matrices, which in spins if stage else ():
                     turn = matrices[which[variant, now], stage - 1].astype(kind, copy=False)
@@ -133,7 +153,7 @@ class ArrayKernels(sf.Kernels):
                 total = factor[..., None] * total if factor.ndim == 2 else factor @ total
                 yield now, stage, total
 
-    def _rest_factors(self, steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:
+    def _internal_factors(self, steps: sf.Steps, now: int, shares: sf.Array) -> sf.Array:
         """Return exp(-i·share·H·duration) by share and member; only diagonals if H is one."""
         xp, shares = self.xp, self.to_device(shares)[:, None, None]
         angles = self.hamiltonians(steps, slice(now, now + 1), rf=False)[0] * steps.durations[now]
@@ -153,7 +173,7 @@ def at_instant(steps: sf.Steps, times: sf.Array) -> sf.Steps:
     return replace(steps, times=times, later_times=None, shared={})
 
 
-def rest_changes(steps: sf.Steps) -> sf.Array:
+def internal_changes(steps: sf.Steps) -> sf.Array:
     """Tell for each step whether its length or its Hamiltonian without rf is not the last one's."""
     table = np.column_stack([steps.durations, steps.times[:, sorted(set(steps.time_of.tolist()))]])
     return np.concatenate([[True], np.any(table[1:] != table[:-1], axis=1)])

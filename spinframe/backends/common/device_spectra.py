@@ -1,11 +1,16 @@
-"""Summing lines and tents in few, large calls. Each call holds about `room` elements."""
+"""The sums of `spectra.py` for a device, where each call is dear and large arrays are cheap.
+
+In come lines, as arrays of the module `xp`. Out goes s(n) = Σ_l a_l exp(i n φ_l), or a powder
+spectrum by the interpolation of Alderman, Solum and Grant, J. Chem. Phys. 84, 3717 (1986). There
+are few calls, and each holds about `room` elements.
+"""
 
 import math
 from typing import Any
 
 import spinframe as sf
 
-# A piece of a tent needs about as much memory as this many complex numbers.
+# A piece of a triangle needs about as much memory as this many complex numbers.
 _SIZE_OF_A_PIECE = 8
 
 
@@ -23,7 +28,7 @@ def sum_lines(xp: Any, room: int, phases: sf.Array, amplitudes: sf.Array, count:
     return total.reshape(signals, -1)[:, :count]
 
 
-def sum_tents(
+def sum_triangles(
     xp: Any,
     room: int,
     positions: sf.Array,
@@ -38,7 +43,7 @@ def sum_tents(
     total = xp.zeros((count, signals), dtype=complex)
     if not positions.size or not shifts.size:
         return total.T
-    # A position that is no number would make a tent of any length.
+    # A position that is no number would make a line of any width.
     if not float(abs(positions).max() + abs(shifts).max()) < 2**50:
         return total.T + math.nan
     pieces = max(1, room // (_SIZE_OF_A_PIECE * signals))
@@ -50,12 +55,14 @@ def sum_tents(
         # Indexed [copy, triangle, corner, signal].
         heights = amplitudes.swapaxes(2, 3)[line, triangles, order]
         areas = (heights * shares[lines][..., None]).sum(axis=2).reshape(-1, signals)
-        _add_tents(xp, pieces, total, corners, areas)
+        _add_triangles(xp, pieces, total, corners, areas)
     return total.T
 
 
-def _add_tents(xp: Any, at_once: int, total: sf.Array, corners: sf.Array, areas: sf.Array) -> None:
-    """Cut the tents into one piece for each bin that they touch, and add the pieces."""
+def _add_triangles(
+    xp: Any, at_once: int, total: sf.Array, corners: sf.Array, areas: sf.Array
+) -> None:
+    """Cut the line shapes into one piece for each bin that they touch, and add the pieces."""
     a, b, c = corners.T
     lower, upper = xp.minimum(a, b), xp.maximum(a, b)
     rising = xp.stack([xp.minimum(lower, c), xp.clip(c, lower, upper), xp.maximum(upper, c)])
@@ -64,11 +71,11 @@ def _add_tents(xp: Any, at_once: int, total: sf.Array, corners: sf.Array, areas:
     count = int(ends[-1])
     for first in range(0, count, at_once):
         pieces = xp.arange(first, min(first + at_once, count))
-        tents = xp.searchsorted(ends, pieces, side="right")
-        bins, shape = (lasts + 1 - ends)[tents] + pieces, rising[:, tents]
+        owners = xp.searchsorted(ends, pieces, side="right")
+        bins, shape = (lasts + 1 - ends)[owners] + pieces, rising[:, owners]
         parts = _area_below(xp, bins + 1, *shape) - _area_below(xp, bins, *shape)
         # A device adds only real numbers in this way.
-        xp.add.at(total.view(float), bins % len(total), areas.view(float)[tents] * parts[:, None])
+        xp.add.at(total.view(float), bins % len(total), areas.view(float)[owners] * parts[:, None])
 
 
 def _area_below(
