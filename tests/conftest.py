@@ -1,4 +1,5 @@
 import types
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from threadpoolctl import threadpool_limits
 
 import spinframe as sf
 
+pytest_plugins = ["no_skips"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,7 +18,19 @@ settings.load_profile("seeded")
 LONG_STEPS_ARE_MEANT = [Path(__file__).with_name(name) for name in ("engine", "physics", "gpu")]
 
 
-def pytest_collection_modifyitems(items):
+def is_selected(item, asked):
+    """What `-m` names is run, so that a missing device or package fails there."""
+    if item.get_closest_marker("gpu") and "gpu" not in asked:
+        return False
+    if item.get_closest_marker("cuda") and "cuda" not in asked and not find_spec("numba_cuda"):
+        return False
+    return all(mark.args[0] for mark in item.iter_markers("only_if"))
+
+
+def pytest_collection_modifyitems(config, items):
+    chosen = {item: is_selected(item, config.option.markexpr) for item in items}
+    config.hook.pytest_deselected(items=[item for item in items if not chosen[item]])
+    items[:] = filter(chosen.get, items)
     for item in items:
         if item.path.parent in LONG_STEPS_ARE_MEANT:
             item.add_marker(pytest.mark.filterwarnings("ignore:maxdt "))

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import subprocess
 import sys
 from functools import reduce
@@ -12,8 +13,7 @@ import pytest
 from scipy.linalg import expm
 
 import spinframe as sf
-from spinframe.backends.numpy import series
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels, series
 from spinframe.backends.numpy.compiled import CompiledKernels
 from spinframe.contracts.operators import Drive, SparseMatrix
 from spinframe.engine.periodic.unitary import diagonalise_unitary
@@ -147,14 +147,14 @@ print(cpu.LANES, "numba" in sys.modules)
     return *result.stdout.split(), result.stderr
 
 
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="emulates an old x86")
+@pytest.mark.only_if(platform.machine() in ("x86_64", "AMD64"), reason="emulates an old x86")
 def test_the_kernels_for_a_cpu_with_narrow_vectors(tmp_path):
     cases = [(3, "turned"), (6, "real"), (8, "complex"), (10, "turned")]
     folders = dict.fromkeys(["SPINFRAME_CACHE", "NUMBA_CACHE_DIR"], tmp_path)
     assert in_a_new_process(cases, NUMBA_CPU_NAME="generic", **folders)[0] == "2"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Numba keeps the code")
+@pytest.mark.only_if(sys.platform == "linux", reason="elsewhere Numba keeps the code")
 def test_machine_code_is_kept_and_is_made_anew_if_damaged(tmp_path):
     def run(folder=tmp_path):
         return in_a_new_process([(2, "real")], SPINFRAME_CACHE=folder)[1:]
@@ -165,6 +165,18 @@ def test_machine_code_is_kept_and_is_made_anew_if_damaged(tmp_path):
     kept.write_bytes(kept.read_bytes()[:-9])
     assert run()[0] == "True"
     assert "cannot keep the compiled kernels" in run(kept / "not a folder")[1]
+
+
+def test_kept_machine_code_depends_on_every_file_that_it_is_made_from():
+    from spinframe.backends.numpy import native
+
+    sources, root = native._sources(), Path(sf.__file__).parents[1]
+    for source in sources:
+        for module in re.findall(
+            r"from (spinframe\.backends\S*) import", source.read_text("utf-8")
+        ):
+            path = root / module.replace(".", "/")
+            assert path.with_suffix(".py") in sources or source.name == "native.py"
 
 
 def test_the_way_that_other_systems_load_kernels(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
+posix_only = pytest.mark.only_if(os.name == "posix", reason="needs signals and terminals")
 
 COMMAND = [sys.executable, "-m", "spinframe"]
 SIMULATION = """

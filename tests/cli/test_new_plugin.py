@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tomllib
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -49,7 +48,6 @@ def test_the_entry_point_makes_the_example_run():
     assert sf.read_signal(folder / "local_field.spe").data.real.max() > 1
 
 
-@pytest.mark.skipif(not find_spec("ruff"), reason="needs ruff")
 @pytest.mark.parametrize("length", [1, 24])
 def test_new_packages_pass_ruff(length):
     for letter, kind in zip("abcd", KINDS, strict=True):

@@ -1,10 +1,10 @@
 """Programs that start `simpson`, or write for it, with `simpson` a link to `spinframe`."""
 
 import os
+import platform
 import subprocess
 import sys
 import sysconfig
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import pytest
 
 import spinframe as sf
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs symbolic links")
+pytestmark = pytest.mark.only_if(os.name == "posix", reason="needs symbolic links")
 
 INPUT = """
 spinsys {
@@ -43,10 +43,6 @@ def simpson(tmp_path, monkeypatch):
     link.symlink_to(Path(sysconfig.get_path("scripts"), "spinframe"))
     monkeypatch.chdir(tmp_path / "work")
     return link
-
-
-def needs(package):
-    return pytest.mark.skipif(not find_spec(package), reason=f"{package} is not installed")
 
 
 def python(code, simpson):
@@ -91,7 +87,7 @@ def test_a_failed_save_leaves_no_draft(simpson):
     assert sorted(os.listdir()) == ["a.fid", "a.in"]
 
 
-@needs("simpyson")
+@pytest.mark.only_if(platform.machine() in ("x86_64", "AMD64"), reason="PyQt5 has no other wheels")
 def test_simpyson_finds_the_line_at_its_shift(simpson):
     code = """
 import simpyson
@@ -103,7 +99,6 @@ print(result.ppm["ppm"][result.ppm["real"].argmax()])
     assert os.listdir() == []
 
 
-@needs("soprano")
 def test_a_spin_system_from_soprano_runs(simpson):
     code = """
 import numpy as np

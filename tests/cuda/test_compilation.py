@@ -6,7 +6,6 @@ With `-s`, pytest prints what each one uses.
 import itertools
 import re
 from functools import cache
-from importlib.util import find_spec
 from types import SimpleNamespace
 from unittest import mock
 
@@ -14,10 +13,7 @@ import pytest
 
 from spinframe.backends.cupy.fused.shapes import LARGEST, Shape
 
-pytestmark = [
-    pytest.mark.cuda,
-    pytest.mark.skipif(find_spec("numba_cuda") is None, reason="needs numba-cuda"),
-]
+pytestmark = pytest.mark.cuda
 
 CASES = list(itertools.product(range(2, LARGEST + 1), (1, 2), ("float32", "float64")))
 SHAPES = sorted({Shape.of(*case) for case in CASES})

@@ -16,8 +16,9 @@ import pytest
 from gpu import strict_cupy
 
 import spinframe as sf
-from spinframe.backends.cupy.fused import FusedKernels, launching
-from spinframe.backends.numpy.array import ArrayKernels
+from spinframe.backends.common import ArrayKernels
+from spinframe.backends.cupy.fused import launching
+from spinframe.backends.cupy.fused.launching import FusedKernels
 from spinframe.contracts.operators import Drive, SparseMatrix
 
 IS_SIMULATED = os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
@@ -36,8 +37,6 @@ MEMBERS = 2 if IS_SIMULATED else 301
 @pytest.fixture
 def stand_in(monkeypatch):
     """The strict stand-in for CuPy, whose memory the simulator reads; it lists the launches."""
-    if not IS_SIMULATED:
-        pytest.skip("needs the simulator")
     import numba
 
     from spinframe.backends.cupy.fused import kernels
@@ -67,14 +66,8 @@ def stand_in(monkeypatch):
 def xp(request):
     if IS_SIMULATED:
         return request.getfixturevalue("stand_in").xp
-    if find_spec("numba_cuda") is None or find_spec("cupy") is None:
-        pytest.skip("needs CuPy and numba-cuda")
     import cupy
 
-    try:
-        cupy.cuda.runtime.getDeviceCount()
-    except RuntimeError:
-        pytest.skip("needs a GPU")
     return cupy
 
 
@@ -158,9 +151,8 @@ def test_steps_that_are_real_as_they_stand(xp, dimension):
     assert gradient_error(xp, steps) < GRADIENT_ERROR["double"]
 
 
+@pytest.mark.only_if(not IS_SIMULATED or find_spec("numba_cuda"), reason="slow; .ci/cuda runs it")
 def test_the_largest_team(xp):
-    if IS_SIMULATED and find_spec("numba_cuda") is None:
-        pytest.skip("slow, and so left to the run with the CUDA packages")
     assert product_error(xp, random_steps(32, "complex", (0.1,), members=1)) < ROUNDING["double"]
 
 
@@ -218,7 +210,7 @@ def test_large_matrices_and_the_three_point_rule_are_left_to_array_code(xp):
         assert kernels.exponential_gradient(steps, xp.asarray(random_seed(steps))) is None
 
 
-@pytest.mark.skipif(IS_SIMULATED, reason="the simulator has no streams")
+@pytest.mark.only_if(not IS_SIMULATED, reason="the simulator has no streams")
 def test_a_stream_of_the_callers(xp):
     with xp.cuda.Stream(non_blocking=True):
         steps = random_steps(4, "turned", members=20_000)
@@ -240,6 +232,7 @@ def test_a_spinning_powder_through_the_whole_backend(xp, request):
     assert not IS_SIMULATED or "product" in request.getfixturevalue("stand_in").launches
 
 
+@pytest.mark.only_if(IS_SIMULATED, reason="the stand-in counts the transfers")
 def test_transfers_do_not_grow_with_the_steps_and_tables_go_once_to_each_device(stand_in):
     kernels = FusedKernels(stand_in.xp, "double")
 

@@ -8,17 +8,11 @@ from pathlib import Path
 
 import pytest
 
-HAS_PACKAGES = find_spec("numba_cuda") is not None
+# Where it is installed, its simulator replaces that of Numba.
+pytestmark = [pytest.mark.cuda] * bool(find_spec("numba_cuda"))
 
 
-@pytest.mark.parametrize(
-    "needs_packages", [False, pytest.param(True, marks=pytest.mark.cuda)], ids=["numba", "cuda"]
-)
-def test_the_kernels_equal_the_array_path(needs_packages):
-    if needs_packages and not HAS_PACKAGES:
-        pytest.skip("needs numba-cuda")
-    if HAS_PACKAGES and not needs_packages:
-        pytest.skip("numba-cuda has replaced the simulator of Numba")
+def test_the_kernels_equal_the_array_path():
     tests = Path(__file__).with_name("test_fused_results.py")
     result = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", tests],
@@ -33,7 +27,7 @@ def test_the_kernels_equal_the_array_path(needs_packages):
 def test_numba_is_not_imported_before_a_kernel_runs():
     check = """
 import sys
-from spinframe.backends.cupy.fused import FusedKernels
+from spinframe.backends.cupy.fused.launching import FusedKernels
 FusedKernels(None, "single")
 assert "numba" not in sys.modules
 """

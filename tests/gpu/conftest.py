@@ -1,7 +1,6 @@
 import pytest
 from gpu import strict_cupy
 
-import spinframe as sf
 from spinframe.engine.backends import backend_named
 
 # Where CuPy is installed, the stand-in checks each call against it.
@@ -10,13 +9,9 @@ STAND_IN = pytest.param("stand-in", marks=[pytest.mark.cuda] * bool(strict_cupy.
 
 @pytest.fixture(params=[STAND_IN, pytest.param("device", marks=pytest.mark.gpu)])
 def cupy_backend(request):
-    """The backend on the stand-in, and again on a real device if there is one."""
+    """The backend on the stand-in, and again on a real device."""
     if request.param == "stand-in":
         with strict_cupy.installed():
             yield backend_named("cupy")
-        return
-    try:
-        backend = backend_named("cupy")
-    except sf.InputError as error:
-        pytest.skip(str(error))
-    yield backend
+    else:
+        yield backend_named("cupy")

@@ -4,7 +4,6 @@ import pytest
 from conformance import test_cases as cases
 from gpu import strict_cupy
 
-import spinframe as sf
 from spinframe.engine.backends import backend_named
 
 # Searches of thousands of simulations are left to the full run.
@@ -23,9 +22,9 @@ def test_some_cases(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.cuda
-@pytest.mark.skipif(strict_cupy.real_cupy is None, reason="CuPy is not installed")
 @pytest.mark.parametrize("name", cases.NAMES)
 def test_every_case_makes_only_calls_that_cupy_takes(name, tmp_path, monkeypatch):
+    assert strict_cupy.real_cupy
     with strict_cupy.installed():
         cases.test_case(name, "array", tmp_path, monkeypatch)
 
@@ -33,8 +32,5 @@ def test_every_case_makes_only_calls_that_cupy_takes(name, tmp_path, monkeypatch
 @pytest.mark.gpu
 @pytest.mark.parametrize("name", cases.NAMES)
 def test_every_case_on_a_device(name, tmp_path, monkeypatch):
-    try:
-        backend_named("cupy")
-    except sf.InputError as error:
-        pytest.skip(str(error))
+    backend_named("cupy")  # Its error must not pass for the one that a case expects.
     cases.test_case(name, "compiled", tmp_path, monkeypatch)

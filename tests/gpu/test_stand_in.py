@@ -7,7 +7,6 @@ import pytest
 from gpu import strict_cupy
 
 HOST = np.ones((2, 2))
-needs_cupy = pytest.mark.skipif(strict_cupy.real_cupy is None, reason="CuPy is not installed")
 
 
 @pytest.fixture
@@ -70,7 +69,6 @@ def test_each_device_has_its_own_arrays_and_memory(gpu):
 
 
 @pytest.mark.cuda
-@needs_cupy
 def test_it_has_nothing_that_the_installed_cupy_lacks(gpu):
     real, xp = strict_cupy.real_cupy, gpu.xp
     names = strict_cupy._ATTRIBUTES | strict_cupy._VIEWS | strict_cupy._METHODS

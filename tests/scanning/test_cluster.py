@@ -7,15 +7,14 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
+import distributed
 import numpy as np
 import pytest
 
 import spinframe as sf
 from spinframe.engine import job
 from spinframe.plugins.executors.dask import Dask
-
-distributed = pytest.importorskip("distributed")
-dask = pytest.importorskip("dask")
 
 EXPERIMENT = sf.Experiment(
     sf.SpinSystem(["13C", "13C"], [sf.shift(1, 500, 8e3, 0.3), sf.dipole(1, 2, -2e3)]),

@@ -17,7 +17,7 @@ from spinframe.scanning import survey
 from spinframe.scanning.scan_file import ScanFile
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
+posix_only = pytest.mark.only_if(os.name == "posix", reason="needs signals and terminals")
 
 SCRIPT = """
 spinsys {
@@ -195,12 +195,16 @@ def test_a_second_run_is_kept_away_and_a_kill_loses_little():
     assert Path("out.h5").read_bytes() == Path("whole.h5").read_bytes()
 
 
+def may_mount():
+    probe = ["unshare", "-rm", "mount", "-t", "tmpfs", "none", Path(__file__).parent]
+    return shutil.which("unshare") and not subprocess.run(probe, capture_output=True).returncode
+
+
+@pytest.mark.only_if(may_mount(), reason="needs a small file system of its own")
 def test_a_full_disk_loses_little():
     Path("disk").mkdir()
     mount = "mount -t tmpfs -o size=6m none disk"
     private = ["unshare", "-rm", "sh", "-c"]
-    if not shutil.which("unshare") or subprocess.run([*private, mount]).returncode:
-        pytest.skip("needs a small file system of its own")
     steps = f"""{mount}
     mkfifo answers
     exec 3<>answers
