@@ -48,6 +48,18 @@ def deviation(got, expected):
     return max((e / max(scales[key], NOISE) for key, e in errors.items() if e > NOISE), default=0)
 
 
+def test_every_folder_is_a_case_that_runs():
+    assert sorted(path.relative_to(CASES).as_posix() for path in CASES.glob("*/*/")) == NAMES
+
+
+def test_cases_cite_pages_of_the_manual():
+    text = "".join((CASES / name / "input.in").read_text("latin-1") for name in NAMES)
+    assert re.findall(r"(?m)^#.*\bspec(?:ification)?\b.*", text) == []
+    pages = set(re.findall(r"[\w/-]+\.md\b", text))
+    assert pages
+    assert [page for page in pages if not (CASES.parents[2] / page).is_file()] == []
+
+
 @pytest.mark.parametrize("kernels", ["array", "compiled"])
 @pytest.mark.parametrize("name", NAMES)
 def test_case(name, kernels, tmp_path, monkeypatch):
