@@ -98,7 +98,7 @@ def minimise(
             simplex[-1] = corner(points.mean(axis=0))
             is_converged = _agree(best.misfit, simplex[-1].misfit, tolerance)
         else:
-            _move(simplex, corner)
+            simplex = _moved(simplex, corner)
     best = min(simplex, key=lambda each: each.misfit)
     return Minimum(inside(best.point), best.misfit, is_converged)
 
@@ -107,21 +107,20 @@ def _agree(first: float, second: float, tolerance: float) -> bool:
     return 2 * abs(first - second) < tolerance * (abs(first) + abs(second) + _FLOOR)
 
 
-def _move(simplex: list[_Corner], corner: Callable[[sf.Array], _Corner]) -> None:
-    """Replace the last and worst corner by a better one, or else shrink towards the first."""
-    best, worst = simplex[0], simplex[-1]
-    centre = np.mean([each.point for each in simplex[:-1]], axis=0)
-    away = centre - worst.point
-    new = corner(centre + away)
-    if new.misfit < best.misfit:
-        new = min(new, corner(centre + 2 * away), key=lambda each: each.misfit)
-    elif new.misfit >= simplex[-2].misfit:
-        nearer = corner(centre + (0.5 if new.misfit < worst.misfit else -0.5) * away)
-        if not nearer.misfit < min(new.misfit, worst.misfit):
-            simplex[1:] = [corner((best.point + each.point) / 2) for each in simplex[1:]]
-            return
-        new = nearer
-    simplex[-1] = new
+def _moved(simplex: list[_Corner], corner: Callable[[sf.Array], _Corner]) -> list[_Corner]:
+    """Return the simplex after one of SciPy's iterations; its rules for stopping are not ours."""
+    from scipy.optimize import minimize
+
+    known = {each.point.tobytes(): each for each in simplex}
+    points = [each.point for each in simplex]
+    points, misfits = minimize(
+        lambda point: (known.pop(point.tobytes(), None) or corner(point)).misfit,
+        points[0],
+        method="Nelder-Mead",
+        # It counts the first simplex as an iteration.
+        options={"initial_simplex": points, "maxiter": 2, "xatol": -1},
+    ).final_simplex
+    return list(map(_Corner, misfits.tolist(), points))
 
 
 def parabola(pairs: Sequence[Sequence[float]]) -> tuple[float, float, float]:
