@@ -71,7 +71,13 @@ def spinframe_optimisers() -> Mapping[str, Optimiser]:
 
 @hookspec
 def spinframe_distortions() -> Mapping[str, Callable[..., Distortion]]:
-    """Return constructors of distortions by name. Each is offered as `spinframe.NAME(...)`."""
+    """Return constructors of distortions by name. Each is offered as `spinframe.NAME(...)`.
+
+    Unless NAME is a `par` keyword already, it also becomes a line of `par`, with one word for each
+    parameter. All must then be annotated as `float`, `int`, `bool`, `str` or a `Literal` of words;
+    those with defaults may be left off the end. A first parameter `channel: str` must name a
+    channel, and allows one group of words in braces for each of several.
+    """
     raise NotImplementedError
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import spinframe as sf
 from spinframe_resonator.compression import amplifier
-from spinframe_resonator.keywords import with_amplifiers, with_resonators
+from spinframe_resonator.keywords import with_resonators
 from spinframe_resonator.response import resonator
 
 HOOK_VERSION = 1
@@ -17,7 +17,5 @@ def spinframe_distortions() -> dict[str, Callable[..., sf.Distortion]]:
 
 @sf.hookimpl
 def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
-    return {
-        "amplifier": sf.ParKeyword("words", with_amplifiers),
-        "resonator": sf.ParKeyword("words", with_resonators),
-    }
+    # The amplifier's line follows from its signature.
+    return {"resonator": sf.ParKeyword("words", with_resonators)}

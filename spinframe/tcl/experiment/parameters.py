@@ -1,4 +1,9 @@
-"""The `par` block, and reading the array that it fills."""
+"""The `par` block, and reading the array that it fills.
+
+The command `par` checks each keyword, evaluates expressions, and stores the results in the Tcl
+array `par`, which `main` may then change. `Parameters` reads that array for one `fsimpson`: each
+value as a number, a truth value or words, and each error with the line of its keyword.
+"""
 
 import re
 from contextlib import suppress
@@ -8,6 +13,7 @@ from spinframe.contracts.language import ParKeyword
 from spinframe.errors import InputError, unknown
 from spinframe.registry import registry
 from spinframe.tcl.experiment.blocks import blamed_on, lines_of, substituted, value_of_expression
+from spinframe.tcl.experiment.distortions import DistortionLine
 from spinframe.tcl.runtime.script import RunningScript
 
 _KINDS = {
@@ -43,7 +49,15 @@ def keywords() -> dict[str, ParKeyword]:
     added = registry.provided("par_keywords")
     for name in added.keys() & CORE_KEYWORDS.keys():
         raise InputError(f"a plugin provides the par keyword '{name}', which the language has")
-    return {**CORE_KEYWORDS, **added}
+    declared = (name for name, line in distortion_lines().items() if not line.obstacle)
+    return {**CORE_KEYWORDS, **added, **dict.fromkeys(declared, ParKeyword("words"))}
+
+
+def distortion_lines() -> dict[str, DistortionLine]:
+    """Return the line of each distortion whose name is no other keyword."""
+    taken = {*CORE_KEYWORDS, *registry.provided("par_keywords"), "variable", "string"}
+    offered = registry.provided("distortions").items()
+    return {name: DistortionLine(name, make) for name, make in offered if name not in taken}
 
 
 def par(script: RunningScript, block: str) -> None:
@@ -62,11 +76,18 @@ def par(script: RunningScript, block: str) -> None:
 def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> tuple[str, Any]:
     keyword, text = _first_word(line)
     name, text = _first_word(text) if keyword in ("variable", "string") else (keyword, text)
+    declared = script.state(distortion_lines).get(keyword)
+    if declared and declared.obstacle:
+        raise InputError(
+            f"the distortion '{keyword}' has no line in par, because {declared.obstacle}. In "
+            f"Python it is spinframe.{keyword}(...)"
+        )
     if keyword not in (*known, "variable", "string"):
         error = unknown("keyword", keyword, [*known, "variable", "string"])
         raise InputError(f"{error.message} (For a name of your own, write 'variable {keyword}'.)")
     if not text:
-        raise InputError(f"'{line}' has no value")
+        usage = f" (usage: {declared.usage}, or {keyword} none)" if declared else ""
+        raise InputError(f"'{line}' has no value{usage}")
     earlier = script.array("par")
     if name in earlier:
         raise InputError(f"'{name}' is set twice")
@@ -74,10 +95,6 @@ def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> 
         return name, " ".join(script.split(text))
     if keyword != "variable" and known[keyword].file_suffix is not None:
         return name, _file_words(script, text, known[keyword].file_suffix or "")
-    if keyword != "variable" and known[keyword].kind in ("words", "boolean"):
-        return name, script.split(text)
-    if keyword != "variable" and text[0] == "{" and len(script.split(text)) == 1:
-        [text] = script.split(text)
     kept = script.state(_kept_as_text)
 
     def value_of(word: str) -> str | None:
@@ -85,11 +102,20 @@ def _element(script: RunningScript, line: str, known: dict[str, ParKeyword]) -> 
             raise InputError(f"the variable '{word}' has no number: {kept[word][1]}")
         return f"$::par({word})" if word in earlier else None
 
-    try:
+    def evaluate(written: str) -> str:
         expression = substituted(
-            text, value_of, lambda word: unknown(f"name in the value of {name}:", word, earlier)
+            written, value_of, lambda word: unknown(f"name in the value of {name}:", word, earlier)
         )
-        return name, value_of_expression(script, expression, text)
+        return value_of_expression(script, expression, written)
+
+    if declared:
+        return name, declared.computed(script, script.split(text), evaluate)
+    if keyword != "variable" and known[keyword].kind in ("words", "boolean"):
+        return name, script.split(text)
+    if keyword != "variable" and text[0] == "{" and len(script.split(text)) == 1:
+        [text] = script.split(text)
+    try:
+        return name, evaluate(text)
     except InputError as error:
         if keyword != "variable" or (name in known and known[name].kind != "words"):
             raise

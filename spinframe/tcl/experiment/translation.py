@@ -1,4 +1,9 @@
-"""From the arrays `spinsys` and `par` to an experiment."""
+"""From the arrays `spinsys` and `par` to an `Experiment`.
+
+In come the script as one `fsimpson` finds it, and overrides such as `{shift_1_iso 100}`. The spin
+system is read first, then the method, the sample, the distortions and the keywords of plugins. A
+fit calls this thousands of times, so only what has changed is translated anew.
+"""
 
 import math
 from collections.abc import Collection
@@ -15,7 +20,7 @@ from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 from spinframe.tcl.experiment.blocks import blamed_on
 from spinframe.tcl.experiment.methods import with_method_words
-from spinframe.tcl.experiment.parameters import NO_RELAXATION, Parameters
+from spinframe.tcl.experiment.parameters import NO_RELAXATION, Parameters, distortion_lines
 from spinframe.tcl.experiment.reports import report
 from spinframe.tcl.experiment.sample import interpolation_size, read_sample
 from spinframe.tcl.experiment.sequence import TclSequence
@@ -161,7 +166,18 @@ def _translated(script: RunningScript, par: Parameters, system: SpinSystem) -> E
     if experiment.method.interpolate:
         method = replace(experiment.method, interpolate=interpolation_size(script, par))
         experiment = experiment.replace(method=method)
-    return _with_plugin_keywords(experiment, script, par)
+    return _with_plugin_keywords(_with_distortions(experiment, script, par), script, par)
+
+
+def _with_distortions(experiment: Experiment, script: RunningScript, par: Parameters) -> Experiment:
+    """Chain the declared distortions as their lines stand, and then those that `main` has set."""
+    lines = script.state(distortion_lines)
+    for name in dict.fromkeys([*script.places, *sorted(lines)]):
+        if name in lines and name in par and not lines[name].obstacle:
+            with par.blaming(name):
+                added = lines[name].distortions(script, par.get(name), experiment.system.channels)
+                experiment = experiment.replace(distortions=(*experiment.distortions, *added))
+    return experiment
 
 
 def _with_plugin_keywords(
