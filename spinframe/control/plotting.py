@@ -1,9 +1,12 @@
-"""The picture of an optimum."""
+"""The picture of what `optimise` found.
 
-from __future__ import annotations
+Four panels show the amplitudes, the phases, the fidelity at each iteration, and how robust the
+pulse is: the fidelity against the rf scale or a value such as an offset, before and after. That
+last panel takes new simulations.
+"""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,6 +17,7 @@ from spinframe.engine.recording import first_events
 from spinframe.files import PathLike
 from spinframe.model import events
 from spinframe.model.arrays import Array
+from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.sample import Distribution
 from spinframe.model.shape import Shape
@@ -21,12 +25,24 @@ from spinframe.model.system import split_value_name
 from spinframe.plotting import new_figure, save_figure
 from spinframe.registry import registry
 
-if TYPE_CHECKING:
-    from spinframe.control.optimise import Optimum
+
+class Found(Protocol):
+    """What the picture needs of an `Optimum`."""
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]: ...
+    @property
+    def start_shapes(self) -> tuple[Shape, ...]: ...
+    @property
+    def fidelity(self) -> float: ...
+    @property
+    def history(self) -> Array: ...
+    @property
+    def experiment(self) -> Experiment: ...
 
 
 def plot_optimum(
-    optimum: Optimum, path: PathLike | None, profile: tuple[str, Iterable[float]] | None
+    optimum: Found, path: PathLike | None, profile: tuple[str, Iterable[float]] | None
 ) -> Figure:
     """Draw amplitude, phase, history and profile."""
     figure = new_figure(9, 5.5)
@@ -54,7 +70,7 @@ def plot_optimum(
     return figure
 
 
-def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[float]] | None) -> None:
+def _draw_profile(axes: Any, optimum: Found, profile: tuple[str, Iterable[float]] | None) -> None:
     rows = optimum.experiment.sample.distribution
     names = [name for name in rows.columns if split_value_name(name)] if rows else []
     name, values = profile or ("rf scale", np.linspace(0.5, 1.5, 41))
@@ -82,14 +98,14 @@ def _draw_profile(axes: Any, optimum: Optimum, profile: tuple[str, Iterable[floa
     axes.legend(frameon=False)
 
 
-def _at_rf_scale(optimum: Optimum, scale: float) -> Objective:
+def _at_rf_scale(optimum: Found, scale: float) -> Objective:
     """Return the objective with one rf scale in place of any rf profile or rf map."""
     field = registry.find("distortions", "rf_profile", "distortion")([scale])
     others = [each for each in optimum.experiment.distortions if each.describes != field.describes]
     return Objective(optimum.experiment.replace(distortions=(*others, field)), optimum.shapes)
 
 
-def _alone(optimum: Optimum, name: str, index: int, value: float, is_row: bool) -> Objective:
+def _alone(optimum: Found, name: str, index: int, value: float, is_row: bool) -> Objective:
     """Return the objective for one row of the distribution, or with one value in place of it."""
     experiment = optimum.experiment
     rows = experiment.sample.distribution
