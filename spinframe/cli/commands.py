@@ -1,4 +1,8 @@
-"""The built-in subcommands, as a plugin that imports none of them until it is asked for."""
+"""The built-in subcommands, as a plugin.
+
+It offers each name with a function that imports that module of `subcommands`. So `spinframe run`
+does not wait for the libraries that only `plot` or `scan` need.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Making Ctrl-C work while Python itself is not running."""
+"""Making Ctrl-C work while Python itself is not running.
+
+Python acts on a signal only between its own instructions, so a Tcl loop or a long matrix product
+would ignore it. If Python does not answer soon, the process is ended from here.
+"""
 
 import os
 import signal

@@ -1,4 +1,8 @@
-"""The entry point: finds the subcommand, and turns errors into messages and a status."""
+"""The entry point: finds the subcommand, and turns errors into messages and a status.
+
+`spinframe FILE` means `spinframe run FILE`. Bad input gives a message on standard error, no
+traceback, and the status 1; a wrong option gives 2. Each distinct warning is shown once.
+"""
 
 import gc
 import os

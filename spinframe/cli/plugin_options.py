@@ -1,4 +1,8 @@
-"""`--plugin` and `--no-plugin`, which act before any command, since plugins give the commands."""
+"""The options `--plugin FILE.py` and `--no-plugin NAME`.
+
+Plugins provide the subcommands, so these options must act before the command line is parsed. In
+come all its words; the plugins are loaded or left out, and the other words go on.
+"""
 
 from typing import TypeVar
 

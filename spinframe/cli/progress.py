@@ -1,4 +1,8 @@
-"""A progress bar for the simulations that take long."""
+"""A progress bar for the simulations that take long.
+
+A simulation reports to it how much of its work is done. It appears on standard error after a second
+and goes at the end, so that a quick run and a script's own output stay clean.
+"""
 
 import time
 from typing import TYPE_CHECKING

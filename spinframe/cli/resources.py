@@ -1,4 +1,8 @@
-"""The options that say where and how a command computes."""
+"""The options that say where and how a command computes, such as `--backend` and `--workers`.
+
+The subcommands that simulate share them, and get them as the keywords of `simulate`. A backend that
+cannot run here is refused before the script has done anything.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

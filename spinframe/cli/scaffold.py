@@ -1,4 +1,9 @@
-"""A new plugin package, from the files in `templates/`."""
+"""A new plugin package, from the files in `templates/`.
+
+In come a name and a kind, such as "distortion". Out goes a folder that can be installed as it is,
+with a working plugin, an example and tests. A name that Python, the input language or another
+plugin has is refused.
+"""
 
 import keyword
 import re

@@ -1,4 +1,10 @@
-"""The target of an experiment and its gradient, as functions of some of its shapes."""
+"""The target of an experiment and its gradient, as functions of some of its shapes.
+
+Φ is Re Tr(Dρ), |Tr(D†ρ)|² or |Tr(V†U)|², for the detect operator D or a wanted propagator V,
+averaged over the sample. In come trial shapes; out go Φ, and dΦ/dx + i dΦ/dy per Hz for each
+element x + iy. The most that a unitary evolution can give follows from the sorted eigenvalues of
+the two operators: Sørensen, Prog. Nucl. Magn. Reson. Spectrosc. 21 (1989) 503.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

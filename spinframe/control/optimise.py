@@ -1,4 +1,9 @@
-"""`optimise`: from an experiment and its shapes to better shapes."""
+"""`optimise`: from an experiment and its shapes to better shapes.
+
+It maximises the fidelity, which is the target over the most that any unitary evolution could give,
+less any penalty and within the limits on rf. Out goes an `Optimum`: the shapes, the history of the
+search, and the experiment that plays them.
+"""
 
 from __future__ import annotations
 

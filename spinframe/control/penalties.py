@@ -1,4 +1,9 @@
-"""Penalties on the amplitudes of a shape, with their derivatives d/dx + i d/dy per Hz."""
+"""A penalty that steers a search away from amplitudes outside a range.
+
+In comes a shape with the amplitudes a. Out go Σ (least - a)₊^p + (a - most)₊^p, where ₊ keeps what
+is positive, and its derivative d/dx + i d/dy per Hz for each element. With both limits 0 and p = 2,
+it is proportional to the energy of the pulse.
+"""
 
 import numpy as np
 

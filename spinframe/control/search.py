@@ -1,4 +1,9 @@
-"""Running an optimiser on shapes: it keeps the best point, the history, and the limits of time."""
+"""Running an optimiser on shapes, for Python and for input files alike.
+
+In come a target and its gradient as functions of shapes. An optimiser knows only real vectors, so
+they are handed to it as a `Problem`. Out go the best shapes met, the history and the reason for
+stopping. After Ctrl-C, the best shapes are written to files.
+"""
 
 import math
 import sys

@@ -1,4 +1,9 @@
-"""Shapes as a vector of real variables, and the limits on them."""
+"""Shapes as the vector of real numbers that an optimiser varies, and the limits on them.
+
+The variables may be x and y of every element, the phases alone, or the coefficients of a few
+functions. Each class turns a vector into shapes, turns dΦ/dx + i dΦ/dy into the gradient by the
+vector (the chain rule), and moves a vector back within the `Limits`, where they apply.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it, and writing files whole or not at all.
+
+In come paths or bytes, from any editor, spreadsheet or spectrometer. Out go tables of numbers, the
+parts of a sample, and signals, or an `InputError` with the file and line. The formats of signals
+are plugins; here they are only chosen.
+"""
 
 from spinframe.files.disk import PathLike, read_bytes, write_file
 from spinframe.files.table import Table, numbers_in, read_table

@@ -1,4 +1,8 @@
-"""Reading files, and writing them whole or not at all."""
+"""Reading files, and writing them whole or not at all.
+
+New contents replace a file in one step, so that a full disk or Ctrl-C leaves the old one as it was.
+What the system refuses comes out as an `InputError` that names the file.
+"""
 
 import os
 from pathlib import Path

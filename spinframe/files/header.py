@@ -1,4 +1,9 @@
-"""Telling the words above a table from its rows, and finding columns by their names."""
+"""Telling the words above a table from its rows, and finding columns by their names.
+
+In comes the text of a table, perhaps with titles, comments and a row of names. Out go the names,
+and the text with only its rows left, on their own lines. A line with anything like a number on it
+is never a header, so that a damaged first row is not dropped unseen.
+"""
 
 import csv
 import re

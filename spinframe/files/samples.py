@@ -1,4 +1,9 @@
-"""The files that describe a sample: crystallites, distributions and field profiles."""
+"""The files that describe a sample.
+
+A crystal file gives `Orientations`: Euler angles in degrees, and weights. An averaging file gives a
+`Distribution`: named columns of values, and weights. A z profile gives the offset of the field
+along the sample.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""Reading and writing signals in the formats that plugins provide."""
+"""Reading and writing signals in the formats that plugins provide.
+
+To write, the suffix of the file or the name of a format chooses an encoder. To read, each format is
+asked whether it recognises the contents, and the name counts for nothing. A format sees only a
+`Signal` and bytes, or the folder of a measurement.
+"""
 
 from __future__ import annotations
 

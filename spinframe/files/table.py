@@ -1,4 +1,9 @@
-"""Rows of numbers, as an editor, a spreadsheet or a Fortran program saved them."""
+"""Rows of numbers, as an editor, a spreadsheet or a Fortran program saved them.
+
+In come the contents of a text file. Out goes a `Table`, which gives the numbers as an array or by
+the names of columns, and names the line of any that is wrong. Crystal files, shapes and rf profiles
+are all read through it, so they all forgive the same things.
+"""
 
 import io
 import math

@@ -1,4 +1,8 @@
-"""From bytes to text, whichever editor or system saved them."""
+"""From bytes to text, whichever editor or system saved them.
+
+In comes UTF-8, UTF-16 or Windows-1252. Out goes text with plain line ends, and with plain minus
+signs and spaces in place of the typeset ones that a copy from a PDF brings.
+"""
 
 import codecs
 import os

@@ -1,4 +1,9 @@
-"""From the shape files of Bruker and Varian to amplitudes in percent and phases in degrees."""
+"""Reading the shape files of Bruker (JCAMP-DX) and Varian spectrometers.
+
+In come a file's contents; out go elements of equal length, with amplitudes in percent of the full
+scale and phases in degrees, or None if it is no such file. What 100 % is in Hz, the caller must
+know.
+"""
 
 import re
 from typing import NamedTuple

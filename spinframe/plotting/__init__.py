@@ -1,4 +1,9 @@
-"""Pictures of signals, shapes and files. Matplotlib is imported when the first is drawn."""
+"""Pictures of signals, shapes and files.
+
+In come things to draw; out goes a Matplotlib figure, and an image file if one is named. Each thing
+becomes `sheets` of plain numbers, `layout` gives them panels, and `drawing` fills those. Matplotlib
+is imported when the first picture is drawn.
+"""
 
 from spinframe.plotting.api import plot, preview
 from spinframe.plotting.figures import BLUE, ORANGE, new_figure, save_figure

@@ -1,4 +1,9 @@
-"""`plot`: one picture of signals, shapes and files."""
+"""`plot`: one picture of signals, shapes and files.
+
+It checks the user's choices, such as a ppm scale, turns each thing into labelled sheets, and has
+them drawn over each other. Out goes the figure. `preview` is the picture that a notebook shows of a
+signal or shape.
+"""
 
 from __future__ import annotations
 

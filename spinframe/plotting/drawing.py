@@ -1,4 +1,8 @@
-"""Drawing sheets into one panel: as curves, a stack, contours, a map or bars."""
+"""Drawing sheets of numbers into one panel.
+
+In come labelled sheets and the user's `Style`. Unless that names a form, the data choose it:
+curves, a stack, contours, a map or bars. Out go the entries for the legend.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

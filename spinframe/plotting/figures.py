@@ -1,4 +1,8 @@
-"""Making and saving figures. They are made without pyplot, so they need no display."""
+"""Making and saving figures.
+
+They are made without pyplot, so they need no display and leave no global state. A figure is written
+whole or not at all, in the format that the suffix of its file names.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The words and numbers around a panel. None of the words is read as mathematics."""
+"""The words and numbers around a panel: the names of its sides, their units, and the legend.
+
+A side gets a handy multiple of its unit, such as kHz or µs. No word is read as mathematics, so a
+file name with a $ appears as it is.
+"""
 
 import math
 from collections.abc import Sequence

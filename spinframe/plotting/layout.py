@@ -1,4 +1,8 @@
-"""Arranging panels in a figure, with their titles and one legend."""
+"""Arranging panels in a figure, with their titles and one legend.
+
+In come labelled items, each with one sheet for each panel, such as the amplitudes and the phases of
+a shape. Out goes a figure in which the items lie over each other, panel by panel.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,8 @@
-"""A figure that a notebook shows even if pyplot was never imported."""
+"""A figure that a notebook shows even if pyplot was never imported.
+
+IPython learns to display figures only from pyplot, which spinframe does without. This figure
+renders itself when it is the value of a cell.
+"""
 
 import io
 

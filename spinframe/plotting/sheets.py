@@ -1,4 +1,9 @@
-"""What a panel shows of one signal or shape, before any choice of style."""
+"""What a panel shows of one signal or shape, before any choice of style.
+
+A `Sheet` is a matrix of points, with the positions and the unit of each side. A signal gives one
+for its last two axes that vary, for each operator and each point of any others. A shape gives one
+of amplitudes and one of phases.
+"""
 
 from __future__ import annotations
 

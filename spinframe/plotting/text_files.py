@@ -1,4 +1,8 @@
-"""What a file holds: a signal, a shape, curves or a grid. Only its contents tell."""
+"""From any file to what can be drawn of it.
+
+In comes a path; its contents, never its name, tell whether it holds a signal, a shape, curves in
+columns, or values on a grid. Out go the sheets of its panels.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""The plugins that ship with spinframe. They use only the public API, as any other plugin does."""
+"""The plugins that ship with spinframe.
+
+They use only the public API, as any other plugin does, so each is also an example. A plugin is a
+module whose hook functions return things by name: interactions, propagators, formats and so on. The
+registry loads those that are listed here.
+"""
 
 # By the name that `SPINFRAME_BLOCK` takes. The first backend and executor are the defaults, and
 # interactions are listed, as by `getinteractions`, in this order.

@@ -1,4 +1,8 @@
-"""The electron, as a kind of spin."""
+"""The electron, as the kind of spin named "e".
+
+It has S = 1/2 and the magnetogyric ratio of the free electron, 1.7609e11 rad/s/T, which the input
+language counts as positive. A real g value enters as an offset, through `gtensor`.
+"""
 
 import spinframe as sf
 

@@ -1,4 +1,9 @@
-"""The rotating frame, the laboratory frame, and the mixed frame of EPR and DNP."""
+"""The frames, which say for each kind of spin whether its Zeeman term is kept.
+
+In ROTframe every spin rotates at its Larmor frequency, and only the secular part of each
+interaction is left. In LABframe nuclei keep their Zeeman terms and nothing is truncated. DNPframe
+rotates only the electrons, which keeps the pseudo-secular hyperfine coupling of ESEEM and DNP.
+"""
 
 from functools import partial
 

@@ -1,4 +1,8 @@
-"""The magnetic isotopes, as kinds of spin."""
+"""The magnetic isotopes, as kinds of spin.
+
+Each row of `isotope_table` becomes a `Species` with a name such as "13C", a spin quantum number,
+and a magnetogyric ratio in rad/s/T.
+"""
 
 import spinframe as sf
 from spinframe.plugins.isotope_table import ISOTOPES

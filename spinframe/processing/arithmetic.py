@@ -1,4 +1,8 @@
-"""Point-by-point arithmetic."""
+"""Point-by-point arithmetic on signals.
+
+In come one signal, or two with matching axes; out goes a new one: their sum or difference, or a
+scaled, reversed or partly zeroed copy. `split` takes a scan apart into single signals.
+"""
 
 from typing import Literal
 

@@ -1,4 +1,9 @@
-"""Baseline correction and smoothing."""
+"""Baseline correction and smoothing, both by least-squares polynomials.
+
+`correct_baseline` fits one polynomial to the ranges that hold no lines, and subtracts it. `smooth`
+replaces each point by the value of a polynomial through its neighbours: Savitzky and Golay, Anal.
+Chem. 36 (1964) 1627. Both take a 1D signal and return a new one.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""What processing functions demand of their signals, and the points that frequencies name."""
+"""What processing functions demand of their signals, and the points that frequencies name.
+
+In comes a `Signal`; out go its points with a known number of indices, or an error that says why it
+will not do. A frequency in Hz means the nearest point, and a range includes both ends.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""How far two signals are apart, as a fit needs to know."""
+"""How far two signals f and g are apart, as a fit needs to know.
+
+Out goes one number, from all points or those in some ranges: the misfit 1000 Σ|f − g|² / Σ|f + g|²,
+the root of the mean of |f − g|², or the real factor that brings f nearest to g.
+"""
 
 import numpy as np
 

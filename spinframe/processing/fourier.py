@@ -1,4 +1,9 @@
-"""Zero filling, Fourier transforms and phase correction."""
+"""From a FID to a spectrum: zero filling, Fourier transforms and phase correction.
+
+N points y_k give Y_m = Σ_k c_k y_k exp(−2πi k (m − N/2)/N), so that exp(+2πi ν t) has its peak at
++ν. The first point counts half (c_0 = ½, the others 1), which keeps the baseline at zero. Pure
+phases in 2D follow States, Haberkorn and Ruben, J. Magn. Reson. 48 (1982) 286.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Local cubic interpolation."""
+"""Values between evenly spaced points, from the cubic through the four nearest.
+
+In come an array and fractional indices; out go the values there, by Lagrange's formula. Unlike a
+spline it is local, so a sharp line disturbs only the points beside it.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Lines of a given form, added to a spectrum."""
+"""Lines of a given form, added to a spectrum.
+
+A peak is h [g exp(−4 ln 2 u²) + (1 − g)/(1 + 4u²)], a pseudo-Voigt line: h is its height, g its
+Gaussian fraction, and u the distance from its centre in full widths at half height. A triangle is
+the piece from which an interpolated powder pattern is built.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""Numbers read off a spectrum: integrals, maxima and peaks."""
+"""Numbers read off a spectrum: integrals, maxima and peaks.
+
+In comes a single signal, of which the real part is measured. Out go plain numbers, with frequencies
+in Hz.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

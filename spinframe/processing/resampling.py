@@ -1,4 +1,9 @@
-"""The same data on other axes: cut out, resampled, binned or spread over a plane."""
+"""The same data on other axes.
+
+In comes a signal. Out goes a range of it, an interpolation at another number of points, one point
+for each spinning sideband, or a 1D signal spread over a plane. The axes of the result say where its
+points now lie.
+"""
 
 from typing import Literal
 

@@ -1,4 +1,9 @@
-"""Line broadening."""
+"""Line broadening, by multiplying a FID with a window.
+
+w(t) = exp(−π (1 − g) Δ |t| − (π g Δ t)²/(4 ln 2)) convolves the spectrum with a Lorentzian of the
+full width (1 − g) Δ and a Gaussian of the full width g Δ, in Hz. A simulated FID without relaxation
+does not decay, and needs this to give lines without wiggles.
+"""
 
 import math
 

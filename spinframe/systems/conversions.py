@@ -1,4 +1,9 @@
-"""Conversions between the ways in which couplings and tensors are quoted."""
+"""Conversions between the ways in which couplings and tensors are quoted.
+
+A distance r gives the dipolar coupling b/2π = −(μ0/4π) γ1 γ2 ħ/(2π r³), in Hz. Principal values are
+put in Haeberlen's order, |zz − iso| ≥ |xx − iso| ≥ |yy − iso|, where iso is their mean; then
+aniso = zz − iso and eta = (yy − xx)/aniso.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Running an input file, or loading its experiment."""
+"""Running an input file, or loading its experiment.
+
+In comes the name of a file, with arguments for its script. `run_file` evaluates it and calls its
+`main`, as `spinframe run` does. `load` stops at the first `fsimpson` and returns that `Experiment`,
+so that Python can vary, scan or fit it; the script then changes none of the user's files.
+"""
 
 import os
 from collections.abc import Callable, Iterable

@@ -1,4 +1,9 @@
-"""The commands that describe and run a simulation."""
+"""The commands `spinsys`, `par` and `fsimpson`, which describe and run a simulation.
+
+The two blocks only fill Tcl arrays, which `main` may change. Each `fsimpson` translates the arrays
+as they then stand, with its overrides, simulates, and returns the handle of a new data set. An
+error about a value gets the line where that value was written.
+"""
 
 import time
 

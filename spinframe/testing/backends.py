@@ -1,4 +1,8 @@
-"""The check that every backend gives the same signal."""
+"""The check that every backend gives the same signal.
+
+In comes an experiment that uses a plugin. It is simulated on each backend that runs here, with
+array code and with compiled kernels, and the signals must agree to 1e-8.
+"""
 
 from spinframe.contracts.backend import KernelChoice
 from spinframe.engine.backends import backend_named

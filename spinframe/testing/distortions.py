@@ -1,4 +1,8 @@
-"""The checks of a distortion: its shapes, and its transposed Jacobian."""
+"""The checks of a distortion: its shapes, and its transposed Jacobian.
+
+For a random gradient g and small random changes d of the waveform u, Re⟨pull_back(g), d⟩ must equal
+Re⟨g, apply(u + d) − apply(u − d)⟩/2. If it does not, optimal control climbs the wrong way.
+"""
 
 import pickle
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""The checks of an interaction: Hermitian terms that turn as they must."""
+"""The checks of an interaction: Hermitian terms that turn as they must.
+
+In comes a spin system that holds it. Its terms must be Hermitian and repeatable, and must follow a
+rotation of the sample. A wrong factor passes, so compare with a known spectrum too.
+"""
 
 from collections.abc import Mapping
 from typing import Any

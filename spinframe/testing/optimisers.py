@@ -1,4 +1,8 @@
-"""The checks of an optimiser: it finds a known maximum within its limits, and stops when told."""
+"""The checks of an optimiser, on a problem whose answer is known.
+
+In comes its name. It gets a paraboloid whose top lies outside a disc of limits, and must find the
+best allowed point, ask about no other points than allowed ones, and stop when told.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""The checks of a propagator: its order, its promises and its gradient."""
+"""The checks of a propagator: its order, its promises and its gradient.
+
+In comes its name. The error of a pulse must fall with the time step as fast as its order says. What
+it promises the planner, such as being unitary, must hold, since a false promise gives wrong numbers
+and no error.
+"""
 
 import itertools
 import math

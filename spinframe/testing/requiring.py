@@ -1,4 +1,8 @@
-"""How a check fails. `assert` would not do, because `python -O` removes it."""
+"""How a check fails: with an `AssertionError` that says what is wrong.
+
+`assert` would not do, because `python -O` removes it. Arrays are compared by their largest
+difference over the largest value that is expected.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

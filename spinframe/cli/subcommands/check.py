@@ -1,4 +1,9 @@
-"""`spinframe check`."""
+"""`spinframe check`: what an input file would cost, and whether it has converged.
+
+It loads the experiment of the first `fsimpson` and prints its outline. With `--converge` it
+simulates again with finer settings, and compares the signals; the status is 3 unless the file's own
+settings are good enough.
+"""
 
 import sys
 from typing import Any

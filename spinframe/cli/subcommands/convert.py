@@ -1,4 +1,8 @@
-"""`spinframe convert`."""
+"""`spinframe convert`: a signal from one file format to another.
+
+In comes a data file or a spectrometer's folder, whose contents tell its format. Out goes a file in
+the format that its suffix or an option names.
+"""
 
 import os
 from collections.abc import Iterator

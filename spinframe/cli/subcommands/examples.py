@@ -1,4 +1,8 @@
-"""`spinframe examples`."""
+"""`spinframe examples`: the examples that come with spinframe.
+
+Without a name it lists them, from `examples/index.toml`. With one, it copies that example and its
+data into a folder, and replaces no file.
+"""
 
 import os
 import shlex

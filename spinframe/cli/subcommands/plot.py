@@ -1,4 +1,8 @@
-"""`spinframe plot`."""
+"""`spinframe plot`: a picture of FIDs, spectra, scans, shapes or columns of numbers.
+
+In come files, which are drawn over each other by `spinframe.plot`. Out goes an image file, or a
+window if none is named.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""`spinframe plugins`."""
+"""`spinframe plugins`: what is installed, and how to add to it.
+
+`list` prints each plugin with its origin, what it provides and any fault. `new` writes a working
+package to start from.
+"""
 
 import textwrap
 

@@ -1,4 +1,8 @@
-"""`spinframe run`."""
+"""`spinframe run`: running a SIMPSON input file.
+
+In come the file, arguments for its script, and options for how to compute. Out goes what the script
+prints and saves, with `--plot` also pictures, and the status of its `exit`.
+"""
 
 import re
 import sys

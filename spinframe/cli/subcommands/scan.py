@@ -1,4 +1,8 @@
-"""`spinframe scan`."""
+"""`spinframe scan`: one input file, simulated over a grid or a table of values.
+
+In come the file and the names to vary, such as `shift_1_iso` or `spin_rate`. Out goes one HDF5 file
+with the signal of the first `fsimpson` at every point.
+"""
 
 import sys
 from typing import Any

@@ -1,4 +1,8 @@
-"""`spinframe selftest`."""
+"""`spinframe selftest`: whether a backend, such as a GPU, gives the right numbers here.
+
+It simulates the experiments of `selftest_cases` on that backend and on the CPU, and prints the
+times and the largest deviation over the largest value. The status is 1 if one is too large.
+"""
 
 import time
 from typing import TYPE_CHECKING, Any

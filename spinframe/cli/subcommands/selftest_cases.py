@@ -1,4 +1,8 @@
-"""The experiments of `spinframe selftest`. Together they use every operation of a backend."""
+"""The experiments of `spinframe selftest`.
+
+Together they use every operation of a backend. Each can be made for any set of orientations, so
+that it can be sized to the machine, and some have a closed formula to compare with.
+"""
 
 from collections.abc import Callable
 from itertools import combinations

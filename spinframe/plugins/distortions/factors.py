@@ -1,4 +1,7 @@
-"""The slip that rf profiles and rf maps share: a factor that is written in percent."""
+"""The slip that rf profiles and rf maps share: a factor that is written in percent.
+
+Their numbers multiply the rf amplitude, and so lie near 1. A value of 20 or more gets a warning.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,10 @@
-"""The coil's field as the rotor carries each part of the sample through it."""
+"""The coil's field as the rotor carries each part of the sample through it.
+
+Off the axis of a coil, a spinning spin meets an amplitude and a phase that repeat with each turn. A
+map gives, for each place, complex factors f over one rotor period, and a shape u(t) becomes
+f(t + t0) u(t). The signal is averaged over the places and the starting times t0. See Tošner et al.,
+J. Magn. Reson. 284 (2017) 20.
+"""
 
 import os
 from collections.abc import Callable, Iterable

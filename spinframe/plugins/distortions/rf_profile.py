@@ -1,4 +1,9 @@
-"""An inhomogeneous rf field, as weighted scale factors."""
+"""An rf field that differs over the sample, as weighted scale factors.
+
+A pulse u(t) becomes s_k u(t) in the part k of the sample, and the signal is Σ w_k S_k, with weights
+that sum to 1. Each channel may have its own factors. They come from a list, or from the file that
+`rfprof_file` names in `par`.
+"""
 
 import os
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Pulse transients: the shape, convolved with the impulse response of the circuit."""
+"""Pulse transients: the shape, convolved with the impulse response of the circuit.
+
+Each element is repeated to match the step of the response h, and the spins feel b_m = Σ_k h_k
+u_(m−k). The complex h is scaled to sum to 1, so that a long pulse settles at its programmed value;
+its imaginary part gives the phase transients at the edges.
+"""
 
 import os
 from collections.abc import Callable, Iterable

@@ -1,4 +1,9 @@
-"""Single-precision binary files for other programs: raw, gnuplot's matrix and RMN."""
+"""Single-precision binary files for other programs: raw, gnuplot's matrix and RMN.
+
+A signal goes out as 32-bit numbers, so about seven digits are kept. A raw file has the real and
+then the imaginary parts of each row, and no axes, so it is read back only as `raw_fid` or
+`raw_spectrum`.
+"""
 
 import os
 import struct

@@ -1,4 +1,9 @@
-"""From columns of positions and points to a signal: finding the axes that they lie on."""
+"""From columns of positions and points to a signal.
+
+In come lines `x re`, `x re im` or `x1 x re im`. The positions must be evenly spaced, and give the
+spectral widths and references; headings such as "Time (s)" can tell a FID from a spectrum. Out goes
+the `Signal`, or an error that says what does not fit.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Columns of text, for plotting programs and spreadsheets."""
+"""Columns of text, for plotting programs and spreadsheets.
+
+`xreim` has a line for each point: its time or frequency, and its real and imaginary part. `xyreim`
+puts the position in the indirect dimension first. They hold one signal and no header.
+"""
 
 from functools import partial
 

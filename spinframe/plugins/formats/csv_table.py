@@ -1,4 +1,8 @@
-"""A table for spreadsheets and data frames: a column for each axis, and a row for each point."""
+"""A table for spreadsheets and data frames.
+
+A signal goes out with a row for each point: a named column for each axis, and the real and
+imaginary parts. So it also holds scans and several operators, and can be read back.
+"""
 
 import io
 import re

@@ -1,4 +1,8 @@
-"""What the readers of other programs' files share."""
+"""What the readers of other programs' files share.
+
+In come the settings and points that a library has read, which may be damaged or incomplete. Out go
+checked numbers, isotopes and at last a `Signal`, or an `InputError` that says what is wrong.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""spinframe's own format: an HDF5 file that holds all of a signal."""
+"""spinframe's own format: an HDF5 file that holds all of a signal.
+
+It keeps the points in full precision, every axis with its unit, and where the signal came from. A
+scan is written as such a file with room for all its points, which are filled in as they come.
+`hdf5_layout` says where each part lies.
+"""
 
 import io
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,8 @@
-"""The data of a packed SIMP file: 32-bit numbers of its own kind, written as printable text."""
+"""The data of a packed SIMP file: 32-bit numbers of its own kind, written as printable text.
+
+A number has a sign, 8 bits of exponent and 23 of mantissa, whose leading bit is stored, unlike
+IEEE's. Every three bytes become four characters, in lines of 64.
+"""
 
 import numpy as np
 

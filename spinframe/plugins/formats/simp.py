@@ -1,4 +1,9 @@
-"""SIMP, the format of SIMPSON: a header of KEY=value lines, then the points as text or packed."""
+"""SIMP, the format of SIMPSON's .fid and .spe files.
+
+A header of KEY=value lines gives the sizes, the spectral widths, and whether it is a FID or a
+spectrum. Between DATA and END, each line has the real and imaginary part of one point, with 9
+digits or, as `simp_double`, with 17. `simp_packed` has the numbers of `packing` there.
+"""
 
 import re
 from functools import partial

@@ -1,4 +1,10 @@
-"""The second-order cross terms of a quadrupole coupling with a shift or a dipolar coupling."""
+"""The second-order cross terms of a quadrupole coupling with a shift or a dipolar coupling.
+
+A large quadrupole coupling tilts a spin's axis away from the field. That adds the term
+Re(q1 t1*) (3 Iz² − I(I+1))/ν_L, times Sz for a dipolar partner S, where q1 and t1 are the
+components m = 1 of the two tensors in the laboratory. Like spins also gain a flip-flop term.
+Spinning does not remove these, which is why a 13C line next to 14N is split.
+"""
 
 from typing import Any
 

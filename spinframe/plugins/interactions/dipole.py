@@ -1,4 +1,9 @@
-"""The dipolar coupling."""
+"""The dipolar coupling of two nuclei through space.
+
+In come b = −(μ0/4π) γ_I γ_S ħ/(2π r³) in Hz, and the Euler angles of the bond. Out goes a tensor
+with the principal values −b, −b and 2b. At the angle θ to the field, its secular part is b
+(3 cos²θ − 1)/2 times 2 IzSz for unlike spins, or times 3 IzSz − I·S for like ones.
+"""
 
 from typing import Annotated, Any
 

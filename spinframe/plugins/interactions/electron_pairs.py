@@ -1,4 +1,9 @@
-"""The exchange and dipolar couplings of two electrons."""
+"""The exchange and dipolar couplings of two electrons, in Hz.
+
+`heisenberg` is H = iso S₁·S₂; where the literature writes −2J S₁·S₂, iso is −2J. `edipole` is
+H = T_zz (3 S₁z S₂z − S₁·S₂), with T_zz = aniso (3 cos²θ − 1)/2 at the angle θ to the field. Two
+free electrons 1 nm apart have |aniso| = 52 MHz.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""The g tensor, as an offset of the electron from the microwave carrier."""
+"""The g tensor, as an offset of the electron from the microwave carrier.
+
+H = −(iso + T_zz) Sz, in Hz, where T is the anisotropic part in the laboratory. With the carrier at
+the frequency of the free electron, a g value gives the offset (g − g_e) μ_B B/h. The functions and
+commands here convert both ways.
+"""
 
 from collections.abc import Callable
 from typing import Any

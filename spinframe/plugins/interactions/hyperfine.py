@@ -1,4 +1,10 @@
-"""The hyperfine coupling."""
+"""The hyperfine coupling of an electron S and a nucleus I.
+
+In come the contact coupling `iso` and the dipolar one `aniso`, in Hz. With the electron rotating
+and the nucleus in the laboratory, H = A Sz Iz + B Sz Ix, where A = iso + aniso (3 cos²β − 1) and
+B = (3/2) aniso sin 2β at the angle β to the field. The pseudo-secular B drives ESEEM and the solid
+effect. See Schweiger and Jeschke, Principles of Pulse Electron Paramagnetic Resonance (2001).
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""The J coupling."""
+"""The J coupling of two nuclei, through their bonds.
+
+H = iso I·S + 2 I·T·S, in Hz, where the traceless T has the anisotropy `aniso` and acts like a
+dipolar coupling. In the rotating frame, unlike nuclei keep only Iz Sz, while like ones keep the
+flip-flop terms too, so strong coupling is included.
+"""
 
 from typing import Any
 

@@ -1,4 +1,11 @@
-"""The quadrupole coupling, to third order in the rotating frame."""
+"""The quadrupole coupling of a nucleus with I ≥ 1, to third order in the rotating frame.
+
+In come C_Q = e²qQ/h in Hz, η and Euler angles. The first order is C_Q (3 Iz² − I(I+1))/(4I(2I − 1))
+times (3 cos²θ − 1 − η sin²θ cos 2φ)/2, and leaves the central transition alone. The second is
+[|q2|² Iz (2K − 2Iz² − 1) − |q1|² Iz (4K − 8Iz² − 1)]/2ν_L, with K = I(I+1) and the tensor's
+laboratory components q_m. Its part of rank 4 survives the magic angle: Samoson, Kundla and Lippmaa,
+J. Magn. Reson. 49 (1982) 350.
+"""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,9 @@
-"""The chemical shift."""
+"""The chemical shift of a nucleus, with its anisotropy.
+
+In come iso, aniso = δ_zz − iso and eta = (δ_yy − δ_xx)/aniso, in Haeberlen's convention, in Hz or
+ppm. With the field at the polar angles θ, φ in the tensor's axes, the shift is δ = iso + aniso
+(3 cos²θ − 1 − eta sin²θ cos 2φ)/2, and H = −sign(γ) δ Iz.
+"""
 
 import math
 from typing import Annotated, Any

@@ -1,4 +1,10 @@
-"""Orientation sets on the octant 0 <= alpha, beta <= 90, for signals with D2h symmetry."""
+"""Orientation sets on the octant 0 <= alpha, beta <= 90, for signals with D2h symmetry.
+
+They serve only if all eight octants give the same signal, as in a static sample whose tensors all
+lie along the crystal's axes. Out go rows of alpha, beta and weight, from stored tables. A Lebedev
+rule sums spherical harmonics exactly up to some rank; for its use in NMR, see Edén and Levitt, J.
+Magn. Reson. 132 (1998) 220.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -2,8 +2,8 @@
 
 A pair energy sum_ij w_i w_j V(x_i . x_j) is a weighted sum of the squared quadrature errors of
 the spherical harmonics, with the Legendre coefficients of V as the costs. The Coulomb potential
-of Bak and Nielsen (1997) has all coefficients equal. The potential here is chosen for powder
-averages instead: low ranks cost more than high ones, and even ranks more than odd ones.
+of REPULSION (Bak and Nielsen, J. Magn. Reson. 125 (1997) 132) has all coefficients equal. The one
+here is chosen for powder averages: low ranks cost more than high ones, and even more than odd ones.
 """
 
 from collections import deque

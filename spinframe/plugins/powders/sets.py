@@ -1,4 +1,9 @@
-"""The orientation sets by name."""
+"""The orientation sets by name: what `crystal_file` and `Powder` may ask for.
+
+`repN` and `zcwN` cover the sphere, `hemiN` half of it, and `repoct41` and `LEBoct31` an octant.
+`bcrN` is a scan of β, and `alpha0beta0` and `alpha0beta90` are single crystals. Each name leads to
+a function that makes the `Orientations` when they are first needed.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache, partial

@@ -1,4 +1,10 @@
-"""The lattices of Zaremba, Conroy and Wolfsberg, in the angles alpha and beta."""
+"""The lattices of Zaremba, Conroy and Wolfsberg: the `zcwN` sets.
+
+With M = N + 1, point j = 1 … N has α = 360° j/M, β = 180° (j g mod M)/M, and a weight in proportion
+to sin β. The lattice is most even when M and the generator g are Fibonacci numbers. Zaremba, Ann.
+Mat. Pura Appl. 73 (1966) 293; Conroy, J. Chem. Phys. 47 (1967) 5307; Cheng, Suzukawa and Wolfsberg,
+J. Chem. Phys. 59 (1973) 3992.
+"""
 
 import math
 

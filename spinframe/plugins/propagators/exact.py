@@ -1,4 +1,9 @@
-"""The exact propagator: one matrix exponential for each time step."""
+"""The exact propagator: one matrix exponential for each time step.
+
+In come steps k with constant Hamiltonians H_k and lengths t_k. Out goes
+U = exp(−i H_n t_n) ··· exp(−i H_1 t_1), computed for each block of states that the Hamiltonians
+connect. Under spinning, the only error is that of holding H constant during a step.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,8 @@
-"""Pictures of the columns of numbers in a text file."""
+"""Pictures of the columns of numbers in a text file.
+
+Two columns give a line. Three, x, y and z on a grid, give contours or a surface, as a script writes
+them when it maps a signal over two parameters.
+"""
 
 from __future__ import annotations
 

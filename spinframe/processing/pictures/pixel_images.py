@@ -1,4 +1,8 @@
-"""Images of 2D data with one pixel for each point."""
+"""Images of 2D data with one pixel for each point, for `fplot2d`.
+
+Positive real parts are red and negative ones blue, on black; the brightness rises as the square
+root of the size. Out go the bytes of a PPM or PostScript file.
+"""
 
 import textwrap
 

@@ -1,4 +1,9 @@
-"""Shape files: two columns of text, and the forms that spectrometers read."""
+"""Shape files: two columns of text, and the forms that spectrometers read.
+
+A plain file has an amplitude in Hz and a phase in degrees on each line. Those of Bruker and Varian
+hold amplitudes as shares of a full scale (100 % or 1023), which must be given in Hz to read one as
+a `Shape`.
+"""
 
 import os
 import time

@@ -1,4 +1,9 @@
-"""Making, changing and measuring the shapes of pulses."""
+"""Making, changing and measuring the shapes of pulses.
+
+A smooth random shape is the usual start of an optimisation. The other functions join, reverse,
+scale or phase-shift shapes and return a new one, or give the energy Σ (2π a)² τ/N of N amplitudes a
+in a pulse of the length τ.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The commands of `pulseq` that evolve the spins or change the Hamiltonian."""
+"""The commands of `pulseq` that evolve the spins or change the Hamiltonian.
+
+`pulse`, `delay`, `offset`, `acq` and their like take times in µs, amplitudes in Hz and phases in
+degrees. They compute nothing: each adds an event to the running sequence, the same one that the
+function of `spinframe.sequences` makes in Python.
+"""
 
 from functools import partial
 

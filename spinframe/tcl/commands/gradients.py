@@ -1,4 +1,9 @@
-"""The commands for field gradients along z."""
+"""The commands for pulsed field gradients along z.
+
+A gradient shape lists, for each element, the offset of a proton at z = 1, in Hz. The commands make
+or load such shapes, and play them alone or together with shaped rf. The signal is summed over the
+slices that `zvals` in `par` asks for.
+"""
 
 from spinframe.contracts.language import Handles, TclCommand
 from spinframe.errors import whole

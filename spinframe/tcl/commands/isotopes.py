@@ -1,4 +1,9 @@
-"""The commands that tell about isotopes, tensors and orientation sets."""
+"""The commands that tell about isotopes, tensors and orientation sets.
+
+They look up γ, the spin and the resonance frequency, convert a distance to a dipolar coupling and
+principal values to iso, aniso and eta (and back), and list the crystallites of a set. Words come in
+and numbers go out; nothing is simulated.
+"""
 
 import re
 

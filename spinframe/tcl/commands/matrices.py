@@ -1,4 +1,9 @@
-"""The commands that make, read and apply matrices."""
+"""The commands that make, read and apply matrices.
+
+`matrix` builds an operator or a pattern of coherences and keeps it under a number, or returns one
+as Tcl lists. `filter` zeroes the elements of the density matrix outside a pattern, as a phase cycle
+would, and `store` keeps a propagator for `prop`.
+"""
 
 import operator
 from collections.abc import Callable

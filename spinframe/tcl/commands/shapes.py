@@ -1,4 +1,9 @@
-"""The commands for the shapes of pulses."""
+"""The commands for the shapes of pulses.
+
+A shape is a list of elements of equal length, each an amplitude in Hz and a phase in degrees, and a
+script knows it by a handle. These commands make, load, change, measure and save shapes, mostly
+through `spinframe.processing`. The duration is given only when one is played.
+"""
 
 import numpy as np
 

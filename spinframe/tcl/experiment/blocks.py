@@ -1,4 +1,9 @@
-"""The lines of the `spinsys` and `par` blocks, and the names in their expressions."""
+"""What the `spinsys` and `par` blocks share: their lines, and the names in their expressions.
+
+In comes the text between a block's braces; out go its lines, without comments and each with its
+place in the file. A value such as `spin_rate*2` or `50p` becomes a plain Tcl expression: bare names
+are replaced by their values, and ppm by Hz.
+"""
 
 import re
 from collections.abc import Callable, Iterator

@@ -1,4 +1,8 @@
-"""The switch that makes `fsimpson` return the gradient of a target in place of its value."""
+"""The switch that makes `fsimpson` return the gradient of a target in place of its value.
+
+An optimising script uses one `pulseq` for both. While the switch is on, the data set has one point,
+dΦ/dx + i dΦ/dy, for each element x + iy of the shapes that are varied, shape after shape.
+"""
 
 from dataclasses import dataclass
 

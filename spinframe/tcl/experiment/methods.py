@@ -1,4 +1,9 @@
-"""The words of `par(method)`."""
+"""The words of the line `method` in `par`.
+
+In come words such as `gcompute freq`; out goes the experiment with its `Method` changed. Plugins
+add words, and two of one group exclude each other. Those that only choose among SIMPSON's ways to
+exponentiate a matrix are accepted and change nothing.
+"""
 
 from dataclasses import replace
 from functools import partial

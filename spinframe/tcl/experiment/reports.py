@@ -1,4 +1,9 @@
-"""What `par(verbose)` prints."""
+"""What `verbose` in `par` prints before a simulation.
+
+`verbose` is a string of zeros and ones, and each place asks for one report: the spin system, the
+acquisition, the operators, the crystallites and so on. In come the experiment and the places of the
+ones; out go lines of text.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,9 @@
-"""The sample that the array `par` describes."""
+"""The sample that the array `par` describes.
+
+In come `crystal_file`, `gamma_angles`, the rates and angles of the rotors, `averaging_file` and
+`zprofile`. Out goes a `Powder`: all that the signal is averaged over. The name of an orientation
+set means a built-in one, or else a file, or else a generated set of that size.
+"""
 
 from typing import TypeVar
 

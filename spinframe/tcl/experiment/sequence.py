@@ -1,4 +1,9 @@
-"""Calling `pulseq` as an adaptive sequence, with the global variables shielded from it."""
+"""The procedure `pulseq` as the pulse sequence of an experiment.
+
+Calling it runs the Tcl code, whose commands add pulses and delays to the `Run` given. It may be
+called once, or once for each crystallite if it asks for its angles or draws random numbers. Global
+variables are put back after each call, so that the number of calls changes no result.
+"""
 
 from spinframe.engine.run import Run
 from spinframe.errors import InputError

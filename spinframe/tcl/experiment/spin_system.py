@@ -1,4 +1,9 @@
-"""The `spinsys` block, and the spin system that its array describes."""
+"""The `spinsys` block, and the spin system that its array describes.
+
+The command only stores the text of each line, such as `shift 1 10p 50p 0.3 0 0 0`. At each
+`fsimpson`, `SystemReader` evaluates that text with any overrides; out go the nuclei, the channels
+and the interactions. A plugin's declaration says which spins and values each keyword takes.
+"""
 
 import re
 from collections.abc import Mapping

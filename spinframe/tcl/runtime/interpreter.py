@@ -1,4 +1,9 @@
-"""A Tcl interpreter whose extra commands are Python functions."""
+"""A Tcl interpreter whose extra commands are Python functions.
+
+A command gets one string for each Tcl word, and its result goes back as a Tcl value. The methods
+`number`, `integer` and `boolean` read such words. An error, from Tcl or from a command, comes out
+as a `ScriptError` with a file and a line.
+"""
 
 import inspect
 import math

@@ -1,4 +1,8 @@
-"""How a script gets at other code: `source`, and the packages of plugins."""
+"""How a script gets at other code: `source`, and the packages of plugins.
+
+`source` reads a file as the input file is read, in whatever encoding it was saved, so that errors
+can name its lines. `package require` finds the Tcl packages that plugins provide.
+"""
 
 from spinframe.errors import InputError
 from spinframe.files import read_script

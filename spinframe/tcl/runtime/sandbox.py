@@ -1,4 +1,8 @@
-"""Letting a script write files without touching any of the user's."""
+"""Letting a script write files without touching any of the user's.
+
+Loading, checking and scanning run a script only to learn its experiment. So each name that it
+writes to leads into a scratch folder, and a later read of that name finds the scratch copy.
+"""
 
 import os
 import shutil

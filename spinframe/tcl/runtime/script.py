@@ -1,4 +1,9 @@
-"""A running input file: the interpreter, and what its commands share."""
+"""A running input file: the interpreter, and what its commands share.
+
+Every command gets this object first. It holds the data sets and shapes that the script knows by
+number, turns file names into paths, and, while `pulseq` runs, collects the pulses and delays.
+Plugins see the part of it that `spinframe.Script` declares.
+"""
 
 import os
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Finding the file and line of a piece of Tcl text."""
+"""Finding the file and line of a piece of Tcl text.
+
+In comes the text of a failed command, or of a line in `spinsys` or `par`. It is looked for in the
+input file and the files that this has sourced, and out goes "file:line". The search is made only
+for a message, so a correct script does not pay for it.
+"""
 
 import bisect
 import re

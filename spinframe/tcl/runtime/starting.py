@@ -1,4 +1,8 @@
-"""Starting Python's Tcl, in whatever environment another program has left."""
+"""Starting the Tcl that comes with Python's tkinter, with no display.
+
+Out goes a new interpreter, or an error that says what to install. No start-up files are run, and
+`TCL_LIBRARY`, which another program may have set for its own Tcl, is only a last resort.
+"""
 
 import os
 from typing import Any

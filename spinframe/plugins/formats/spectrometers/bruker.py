@@ -1,4 +1,8 @@
-"""Bruker's folders, through nmrglue: an experiment (fid or ser), or its pdata/N (1r or 2rr)."""
+"""Bruker's folders, through nmrglue.
+
+In comes an experiment (fid or ser, with acqus) or its processed data (pdata/N, with 1r or 2rr). Out
+goes a FID or a spectrum, with the widths, references and nucleus that the parameter files give.
+"""
 
 import math
 import re

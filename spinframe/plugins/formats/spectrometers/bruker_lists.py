@@ -1,4 +1,9 @@
-"""From the lists beside a Bruker experiment (vdlist and its like) to the axis of a series."""
+"""From the lists beside a Bruker experiment (vdlist and its like) to the axis of a series.
+
+The rows of a relaxation or nutation series differ in a delay, power or other value that only such a
+list records. The pulse program tells which list was used. Out goes an `Axis` with its values and
+unit, or None if the rows sample an evolution time.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The folders of Varian and Agilent spectrometers (fid and procpar), through nmrglue."""
+"""The folders of Varian and Agilent spectrometers, through nmrglue.
+
+In come the points in `fid` and the settings in `procpar`; out goes a FID with its axes. The points
+are conjugated, because these receivers count frequency the other way.
+"""
 
 import itertools
 import math

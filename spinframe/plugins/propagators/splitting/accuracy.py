@@ -1,4 +1,9 @@
-"""Telling when a step is too long for the order, by trying the hardest ones against the exact."""
+"""Telling when a time step is too long for the order of the splitting.
+
+During a simulation it keeps the steps that turn the spins furthest. At the end it compares their
+split and exact propagators, each repeated for as long as all pulses last. If the two differ by more
+than 0.1, a warning names a `maxdt` that would do.
+"""
 
 import itertools
 import math

@@ -1,4 +1,9 @@
-"""The split propagator, and the words that select it."""
+"""The split propagator, which `method prop_split` selects.
+
+In come the steps of a pulse. Each becomes a product of rotations of single spins and of evolutions
+without rf, with the shares that `schemes` has for `split_order`. Out goes the propagator, or the
+gradient of that very product. Delays stay exact, and order 0 keeps only the rf during a pulse.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""The rotation of one spin by a transverse field, in closed form."""
+"""The rotation of one spin by a transverse field, in closed form.
+
+In comes x + iy, the field times its duration, in rad; out goes exp(−i (x Ix + y Iy)) for any spin.
+Wigner's formula gives its elements as polynomials in those of the spin-1/2 rotation, so that no
+matrix is exponentiated.
+"""
 
 import itertools
 import math

@@ -1,4 +1,9 @@
-"""The commands that expand a shape in a few real functions. A basis has one in each row."""
+"""The commands that expand a shape in a few real functions, which keeps an optimised pulse smooth.
+
+A basis B has one function in each row. Coefficients c give the shape z_k = Σ_r c_r B_rk, and a
+gradient G by the elements becomes Σ_k B_rk G_k by the coefficients. This is GROUP: Sørensen,
+Aranburu, Heinzel and Sherson, Phys. Rev. A 98 (2018) 022119.
+"""
 
 import numpy as np
 

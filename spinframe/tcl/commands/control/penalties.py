@@ -1,4 +1,9 @@
-"""The commands that give penalties and add their gradients to a data set."""
+"""The commands that give penalties on rf, and add their gradients to a data set.
+
+A penalty is a weighted sum over a shape's amplitudes a: of (a - limit)² where a exceeds the limit,
+or of a power of a. A script includes it in its target, and adds the derivative, d/dx + i d/dy of
+each element, to the data set that holds its gradient.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""`oc_optimize`, which runs an optimiser on the script's own target and gradient."""
+"""`oc_optimize`, which runs an optimiser on the script's own target and gradient.
+
+In come the handles of shapes, each with limits such as `-max`, and the `oc_` keywords of `par`. The
+search writes trial shapes into the handles, and calls the procedures `target_function` and
+`gradient`. It leaves the best shapes there, and returns the target that they reach.
+"""
 
 from collections.abc import Iterable
 from functools import partial

@@ -1,4 +1,9 @@
-"""The commands for targets and gradient mode, and the keywords of optimal control."""
+"""The commands for targets and gradient mode, and the keywords of optimal control.
+
+One command ends `pulseq` in place of `acq`, and names the number Φ to maximise: Re Tr(Dρ) for
+`oc_acq_hermit`, |Tr(D†ρ)|² for `oc_acq_nonhermit`, and |Tr(V†U)|² for `oc_acq_prop`. D is the
+detect operator, U the propagator, and V the one that is wanted.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,9 @@
-"""The commands that edit, cut and resample data sets, and add lines to them."""
+"""The commands that edit, cut and resample data sets, and add lines to them.
+
+They correct a baseline (`fbc`), smooth, cut out a range (`fextract`), change the number of points
+(`fnewnp`), sum sidebands (`fssbint`) or draw peaks (`faddpeaks`). Frequencies are in Hz, and the
+formulas are with the functions of `spinframe.processing`.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""The commands that read and write data sets."""
+"""The commands that read and write data sets.
+
+`fsave` takes a handle, a file name, and flags such as `-xreim` that choose among the formats of the
+plugins. `fload` tells the format from the contents, and returns a handle.
+"""
 
 import dataclasses
 

@@ -1,4 +1,8 @@
-"""The commands that combine, compare and measure data sets."""
+"""The commands that combine, compare and measure data sets.
+
+In come one or two handles, and often ranges in Hz. Out go sums and differences, or numbers: the
+misfit that a fit minimises (`frms`), integrals (`fint`), heights and the places of peaks.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The commands that draw pictures. Each imports what it needs, since few scripts draw."""
+"""The commands that draw pictures.
+
+In comes a 2D data set or a file of columns; out goes an image file with a map, a line, contours or
+a surface. Each command imports what it needs, since few scripts draw.
+"""
 
 from __future__ import annotations
 

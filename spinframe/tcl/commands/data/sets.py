@@ -1,4 +1,9 @@
-"""The commands that make and free data sets, and reach their fields and points."""
+"""The commands that make and free data sets, and reach their fields and points.
+
+`fcreate` and `fdup` return a new handle, and `funload` frees one. `fget` and `fset` reach fields
+such as the spectral width, `findex` and `fsetindex` single points, counted from 1, and `fexpr`
+computes every point from a Tcl expression.
+"""
 
 from weakref import WeakKeyDictionary
 

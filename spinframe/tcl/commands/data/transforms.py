@@ -1,4 +1,9 @@
-"""The commands on the way from a FID to a spectrum: windows, zero filling, transforms, phases."""
+"""The commands on the way from a FID to a spectrum.
+
+In the usual order, `faddlb` broadens the lines, `fzerofill` appends zeros, `fft` transforms and
+`fphase` corrects the phase. Each replaces the data set under its handle. The formulas are in
+`spinframe.processing.windows` and `spinframe.processing.fourier`.
+"""
 
 import re
 

@@ -1,4 +1,8 @@
-"""The words that the data and shape commands share: options, ranges and results."""
+"""Reading the words that the data and shape commands share, and writing their results.
+
+In come Tcl words such as `-re`, `-np 512` or `{{-500 500} {2e3 3e3}}`. Out go checked options,
+ranges, and indices counted from 0, or an error that says what is allowed.
+"""
 
 from collections.abc import Collection, Iterable
 
