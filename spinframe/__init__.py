@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 from spinframe import hookspecs as _hookspecs
 from spinframe import plugins as _plugins
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
+from spinframe.contracts.evolution import Evolution, MatrixEvolution
 from spinframe.contracts.executor import Cluster, Executor
 from spinframe.contracts.formats import Format
 from spinframe.contracts.language import Handles, MethodWord, ParKeyword, Script
 from spinframe.contracts.operators import OperatorSet
 from spinframe.contracts.optimiser import Optimiser, Problem
-from spinframe.contracts.propagator import Evolution, MatrixEvolution, Propagator
+from spinframe.contracts.partition import Partition
+from spinframe.contracts.propagator import Propagator
+from spinframe.contracts.state_space import Capability, Costs, Sampling, States, StateSpace
 from spinframe.contracts.steps import Steps
 from spinframe.control.objective import gradient
 from spinframe.control.optimise import Optimum, optimise
 from spinframe.control.variables import Limits
-from spinframe.engine.run import Run
-from spinframe.engine.simulate import simulate
+from spinframe.engine import Run
 from spinframe.errors import InputError, SpinframeWarning, warn
 from spinframe.errors import hint_for as _hint_for
 from spinframe.files import Table, decode_text, read_table, write_file
@@ -48,6 +50,7 @@ from spinframe.model.terms import (
     OperatorTerm,
     Tensor,
     Term,
+    Vector,
     principal_values,
 )
 from spinframe.registry import HOOK_VERSION, hookimpl, register_plugin, unregister_plugin
@@ -77,6 +80,7 @@ from spinframe.sequences.events import (
     turn_off,
     turn_on,
 )
+from spinframe.simulating.simulate import simulate
 from spinframe.systems.constructors import constructor as _constructor
 from spinframe.systems.constructors import ppm, register_interaction
 from spinframe.systems.conversions import dipolar_coupling, dipolar_distance, iso_aniso_eta
@@ -120,9 +124,11 @@ __all__ = [
     "Array",
     "Axis",
     "Backend",
+    "Capability",
     "Cluster",
     "Context",
     "Convergence",
+    "Costs",
     "Distortion",
     "Distribution",
     "Euler",
@@ -151,11 +157,13 @@ __all__ = [
     "Origin",
     "Outline",
     "ParKeyword",
+    "Partition",
     "Powder",
     "Problem",
     "Propagator",
     "Rotor",
     "Run",
+    "Sampling",
     "Script",
     "Shape",
     "Signal",
@@ -164,11 +172,14 @@ __all__ = [
     "SpinRotation",
     "SpinSystem",
     "SpinframeWarning",
+    "StateSpace",
+    "States",
     "Steps",
     "Table",
     "Tensor",
     "Term",
     "Value",
+    "Vector",
     "Waveform",
     "Workload",
     "__version__",

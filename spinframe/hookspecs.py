@@ -25,12 +25,14 @@ if TYPE_CHECKING:
     from spinframe.contracts.language import MethodWord, ParKeyword, Script, TclCommand
     from spinframe.contracts.optimiser import Optimiser
     from spinframe.contracts.propagator import Propagator
+    from spinframe.contracts.state_space import StateSpace
+    from spinframe.model.arrays import Array
     from spinframe.model.distortion import Distortion
     from spinframe.model.experiment import Experiment
     from spinframe.model.frames import Frame
     from spinframe.model.interactions import InteractionType, TermsFunction
     from spinframe.model.orientations import Orientations
-    from spinframe.model.spins import Species
+    from spinframe.model.spins import Species, Spin
 
 hookspec = pluggy.HookspecMarker("spinframe")
 
@@ -59,6 +61,20 @@ def spinframe_propagators() -> Mapping[str, Callable[[Experiment], Propagator]]:
     """Return, by name, functions that make a `Propagator` for an experiment.
 
     `Method(propagator=NAME)` selects one. Its settings are in `experiment.options`.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def spinframe_state_spaces() -> Mapping[
+    str, Callable[[Propagator, tuple[Spin, ...], Array], StateSpace | None]
+]:
+    """Return, by name, functions that make a `StateSpace`, or None where it does not suit.
+
+    Each is given the propagator, a group of spins, and the matrices of the start operators on
+    those spins. The planner takes the cheapest space, so all that accept a propagator must give
+    the same signal. One that has other dynamics, or approximates, accepts only a propagator of its
+    own, which names it as its `state_space`.
     """
     raise NotImplementedError
 

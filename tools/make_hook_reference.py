@@ -20,12 +20,13 @@ PAGE = Path(__file__).parent.parent / "docs/hooks.md"
 CLASSES = {
     "Interactions": [
         *(sf.Spin, sf.Species, sf.Frame, sf.Euler, sf.Value, sf.Context, sf.InteractionType),
-        *(sf.Term, sf.OperatorTerm, sf.Operator, sf.Tensor, sf.LabTensor),
+        *(sf.Term, sf.OperatorTerm, sf.Operator, sf.Tensor, sf.LabTensor, sf.Vector),
     ],
     "Propagators": [
         *(sf.Propagator, sf.Evolution, sf.MatrixEvolution, sf.Steps),
         *(sf.OperatorSet, Drive, SparseMatrix),
     ],
+    "State spaces": [sf.StateSpace, sf.Capability, sf.States, sf.Costs, sf.Sampling, sf.Partition],
     "Optimisers": [sf.Optimiser, sf.Problem],
     "Distortions": [sf.Distortion, sf.Waveform],
     "Backends and executors": [

@@ -31,9 +31,10 @@ INTERNAL = {
     "MatrixEvolution": ("blocks_on", "diagonal", "of_blocks", "scaled", "times"),
     "Operator": ("merged", "on"),
     "OperatorSet": ("is_needed", "partition", "within"),
-    "SpinSystem": ("in_hertz", "locate"),
+    "SpinSystem": ("carriers", "in_hertz", "locate", "with_lines"),
     "Steps": ("diagonal_weights",),
-    "Term": ("expand",),
+    "Distribution": ("row",),
+    "Partition": ("group_of", "joined", "place_of", "stack_of"),
 }
 
 
@@ -85,7 +86,10 @@ def surface() -> set[str]:
             for owner in thing.__mro__ if inspect.isclass(thing) else ():
                 if owner.__module__.startswith("spinframe"):
                     for member in {*vars(owner), *inspect.get_annotations(owner)}:
-                        if not member.startswith("_") and member not in INTERNAL.get(name, ()):
+                        if member[0] != "_" and member not in (
+                            "unchecked",
+                            *INTERNAL.get(name, ()),
+                        ):
                             value = inspect.getattr_static(owner, member, None)
                             lines |= set(_python_lines(f"{module}.{name}.{member}", value))
     return lines

@@ -11,8 +11,7 @@ from spinframe.checking.outline import check
 from spinframe.checking.settings import Fixed, Ladder, settings_of
 from spinframe.checking.trials import OutOfReachError, Rungs, Trials
 from spinframe.checking.verdict import Convergence
-from spinframe.engine.passes.groups import group_setups
-from spinframe.engine.resources import Resources
+from spinframe.engine import NO_CONTROLS, Resources, Setup
 from spinframe.errors import InputError, finite
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
@@ -145,9 +144,11 @@ def _limit(ladder: Ladder, rung: int, before: Array, last: Array) -> Array:
 
 def _natural_size(experiment: Experiment) -> float:
     """Return about what a point would be if the start operator became the detect operator."""
-    setups = group_setups(experiment)
-    weight = math.prod(np.abs(axis).sum() for axis in setups[0].ensemble._weights)
-    return float(weight * sum(np.linalg.norm(s.start) * np.abs(s.detect).max() for s in setups))
+    setup = Setup(experiment, NO_CONTROLS, (), may_part=True)
+    weight = math.prod(np.abs(axis).sum() for axis in setup.ensemble.axis_weights)
+    return float(
+        weight * sum(np.linalg.norm(g.start) * np.abs(g.detect).max() for g in setup.groups)
+    )
 
 
 def _verdict(search: _Search, fixed: list[Fixed]) -> Convergence:

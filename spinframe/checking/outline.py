@@ -1,30 +1,18 @@
 """`check`: planning an experiment without computing it."""
 
-import math
 import time
 from collections import Counter
 from dataclasses import dataclass, field
 
 from spinframe import limits
 from spinframe.checking import findings
-from spinframe.engine.ensemble import AXIS_NAMES
-from spinframe.engine.job import Job
-from spinframe.engine.mesh import NotInterpolableError, on_mesh
-from spinframe.engine.recording import _first_run
-from spinframe.engine.reuse import Prepared
-from spinframe.engine.run import Run
-from spinframe.engine.shortcuts import ALL_SHORTCUTS
-from spinframe.engine.simulate import (
-    NO_POINT,
-    check_memory,
-    warn_of_missing_points,
-    warn_of_no_interpolation,
-)
-from spinframe.engine.space import NotSeparableError
+from spinframe.engine import AXIS_NAMES, Job
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.sample import Powder
+from spinframe.simulating.axes import NO_POINT
+from spinframe.simulating.simulate import planned, warn_of_missing_points
 
 # What Python and the libraries take.
 _BYTES_AT_THE_START = 10**8
@@ -106,30 +94,29 @@ def check(experiment: Experiment) -> Outline:
         raise InputError(
             f"expected an Experiment, not {experiment!r:.60}; load(path) gives that of a file"
         )
-    plain, plays, seconds_to_play = experiment, 1, 0.0
-    if callable(experiment.sequence):
-        started = time.thread_time()
-        run = _first_run(experiment)
-        plays = math.prod(run._setup.ensemble.shape[axis] for axis in run._axes_seen)
-        seconds_to_play = plays * (time.thread_time() - started)
-        # The sequence may read the distribution's variables, which its events alone do not.
-        plain = experiment._changed(sequence=lambda again: _replay(again, run))
-    prepared, jobs, steps = _planned(plain)
-    setup, first = prepared.groups[0].setup, jobs[0]
+    started = time.thread_time()
+    simulation, found_jobs = planned(experiment, first_only=True)
+    plays, setup = simulation.plays, simulation.setup
+    seconds_to_play = plays * (time.thread_time() - started) * callable(experiment.sequence)
+    jobs, first = list(found_jobs), simulation.recording
+    steps: dict[float, tuple[float, float]] = {}
+    for job in jobs:
+        job.check_memory()
+        steps |= job.plans[0].steps
     points = experiment.points or -(-first.point_count // (experiment.rows or 1))
     if not points:
         raise InputError(NO_POINT)
     if not first.has_target:
-        warn_of_missing_points(experiment, max(job.point_count for job in jobs))
+        warn_of_missing_points(experiment, first.point_count)
     blocks: Counter[int] = Counter()
-    for job in {id(job.setup): job for job in jobs}.values():
-        for stack in job._parts[0].plan.workspace.sectors.partition.stacks:
+    for job in {job.place: job for job in jobs}.values():
+        for stack in job.plans[0].space.followed.stacks:
             blocks[stack.shape[1]] += len(stack)
-    found = list(findings.of(prepared, jobs))
+    found = list(findings.of(jobs))
     if plays > 1:
         found.insert(0, f"the sequence asks about its member, so it is played {plays} times")
-    per_worker = max(job._bytes_per_unit * len(job.chunks()[0]) for job in jobs)
-    operators = sum(g.setup.start.nbytes + g.setup.detect.nbytes for g in prepared.groups)
+    per_worker = max(job.bytes_per_unit * len(job.chunks()[0]) for job in jobs)
+    operators = sum(group.start.nbytes + group.detect.nbytes for group in setup.built)
     held = 2 * operators + limits.SAMPLED_POINTS.bytes_each * first.point_count
     return Outline(
         dict(blocks),
@@ -148,41 +135,10 @@ def in_words(seconds: float) -> str:
     return f"{float(f'{max(seconds, 0.01) / units[unit]:.1g}'):g} {unit}"
 
 
-def _replay(run: Run, played: Run) -> None:
-    run._variables_read |= played._variables_read
-    run._is_script = played._is_script
-    run.play(played._events)
-
-
-def _planned(
-    experiment: Experiment,
-) -> tuple[Prepared, list[Job], dict[float, tuple[float, float]]]:
-    if experiment.method.interpolate:
-        try:
-            return _jobs(Prepared(on_mesh(experiment), ALL_SHORTCUTS))
-        except NotInterpolableError as error:
-            warn_of_no_interpolation(error)
-    return _jobs(Prepared(experiment, ALL_SHORTCUTS))
-
-
-def _jobs(prepared: Prepared) -> tuple[Prepared, list[Job], dict[float, tuple[float, float]]]:
-    jobs = []
-    steps: dict[float, tuple[float, float]] = {}
-    try:
-        for group, _, job in prepared.jobs():
-            check_memory(job)
-            jobs.append(job)
-            steps |= group.setup.steps
-    except NotSeparableError:
-        prepared.join_groups()
-        return _jobs(prepared)
-    return prepared, jobs, steps
-
-
 def _seconds(job: Job, plays: int) -> float:
     """Each play that differs from the others is a job of its own; the worst case is assumed."""
-    overhead = sum(plan.seconds_per_chunk() for plan, _ in job._parts)
-    planning = _SECONDS_TO_PLAN_A_POINT * job.point_count * plays
+    overhead = sum(plan.seconds_per_chunk for plan in job.plans)
+    planning = _SECONDS_TO_PLAN_A_POINT * job.recording.point_count * plays
     return job.workload.seconds + planning + overhead * max(len(job.chunks()), plays)
 
 

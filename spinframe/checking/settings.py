@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from spinframe.checking.outline import Outline
-from spinframe.engine.finer_steps import StepCap
-from spinframe.engine.recording import first_events
-from spinframe.engine.run import Run
+from spinframe.engine import rewritten
 from spinframe.model.events import AcquireBlock, Delay, EffectiveHamiltonian, Event, MaxStep, Pulse
 from spinframe.model.experiment import Experiment
 from spinframe.model.orientations import Orientations, orientations
-from spinframe.model.sequence import Events
+from spinframe.simulating.long_steps import StepCap
+from spinframe.simulating.simulate import first_events
 
 _SET_SIZES = (30, 66, 144, 320, 678, 2000, 5000, 12000, 30000, 75000, 200_000, 500_000, 1_200_000)
 _MOST_GAMMA_ANGLES = 4096
@@ -83,7 +82,7 @@ def _steps(outline: Outline) -> Ladder | Fixed:
 
 
 def _with_step(experiment: Experiment, microseconds: float) -> Experiment:
-    return _rewritten(experiment, StepCap(microseconds), MaxStep(microseconds))
+    return rewritten(experiment, StepCap(microseconds), MaxStep(microseconds))
 
 
 def _orientations(experiment: Experiment) -> Ladder | Fixed:
@@ -134,8 +133,8 @@ def _with_set(experiment: Experiment, name: str) -> Experiment:
         gammas = max(gammas, _GAMMAS_FOR_A_THIRD_ANGLE)
     scaled = Orientations(angles, larger.weights * given.weights.sum())
     method = replace(experiment.method, interpolate=bool(experiment.method.interpolate))
-    sample = sample._changed(orientations=scaled, gamma_angles=gammas)
-    return experiment._changed(sample=sample, method=method)
+    sample = sample.unchecked(orientations=scaled, gamma_angles=gammas)
+    return experiment.unchecked(sample=sample, method=method)
 
 
 def _gamma_angles(experiment: Experiment) -> Ladder | Fixed:
@@ -174,7 +173,7 @@ def _is_uniform(events: tuple[Event, ...]) -> bool:
 
 def _with_gamma_angles(experiment: Experiment, count: int) -> Experiment:
     count = max(count, experiment.sample.gamma_angles)
-    return experiment._changed(sample=experiment.sample._changed(gamma_angles=count))
+    return experiment.unchecked(sample=experiment.sample.unchecked(gamma_angles=count))
 
 
 @dataclass(frozen=True)
@@ -202,9 +201,9 @@ def _with_shorter_interval(is_in_a_block: bool, experiment: Experiment, count: i
             e.dwell for e in first_events(experiment) if isinstance(e, AcquireBlock) and e.dwell
         ]
         width = 1e6 / dwells[0] if dwells else sample.spin_rate * sample.gamma_angles
-        experiment = experiment._changed(spectral_width=width)
+        experiment = experiment.unchecked(spectral_width=width)
     shorter = _NewInterval(1e6 / sample.spin_rate / count, is_in_a_block)
-    return _with_gamma_angles(_rewritten(experiment, shorter), count)
+    return _with_gamma_angles(rewritten(experiment, shorter), count)
 
 
 class _OppositeReceiver:
@@ -215,23 +214,9 @@ class _OppositeReceiver:
 
 
 def _with_direct_method(experiment: Experiment, count: int) -> Experiment:
-    direct = experiment._changed(method=replace(experiment.method, gcompute=False))
-    return _with_gamma_angles(_rewritten(direct, _OppositeReceiver()), count)
+    direct = experiment.unchecked(method=replace(experiment.method, gcompute=False))
+    return _with_gamma_angles(rewritten(direct, _OppositeReceiver()), count)
 
 
 def _with_propagator(experiment: Experiment, name: str) -> Experiment:
-    return experiment._changed(method=replace(experiment.method, propagator=name))
-
-
-def _rewritten(experiment: Experiment, rule: Any, *first: Event) -> Experiment:
-    """Return the experiment with each event as `rule.applied_to` gives it, after some others."""
-    sequence = experiment.sequence
-    if not callable(sequence):
-        return experiment._changed(sequence=(*first, *map(rule.applied_to, sequence)))
-
-    def adaptive(run: Run) -> Events | None:
-        run._substitutions.append(rule)
-        run.play(first)
-        return sequence(run)
-
-    return experiment._changed(sequence=adaptive)
+    return experiment.unchecked(method=replace(experiment.method, propagator=name))

@@ -8,11 +8,11 @@ import numpy as np
 
 from spinframe.checking.outline import check, in_words
 from spinframe.checking.settings import Ladder
-from spinframe.engine.simulate import simulate
 from spinframe.errors import InputError, SpinframeWarning
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
+from spinframe.simulating.simulate import simulate
 
 # A rung of each ladder.
 Rungs = tuple[int, ...]

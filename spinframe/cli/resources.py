@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from spinframe.engine.backends import backend_named
-from spinframe.engine.resources import Resources
+from spinframe.engine import Resources, backend_named
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

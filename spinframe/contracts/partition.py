@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinframe.model.arrays import Array
-
-if TYPE_CHECKING:
-    from spinframe.contracts.backend import Kernels
 
 
 class Partition:
@@ -73,36 +68,6 @@ class Partition:
             return [matrices[None]]
         return [matrices[:, s[:, :, None], s[:, None, :]].swapaxes(0, 1) for s in self.stacks]
 
-    def widened(self, blocks: Sequence[Array], wider: Partition, kernels: Kernels) -> list[Array]:
-        """Return a matrix of this shape in that of `wider`, whose groups hold these."""
-        if wider is self:
-            return list(blocks)
-        members = blocks[0].shape[1]
-        result = [
-            kernels.xp.zeros((len(stack), members, stack.shape[1], stack.shape[1]), dtype=complex)
-            for stack in wider.stacks
-        ]
-        for source, chosen, target, groups, places in _moves_on(self, wider, kernels):
-            result[target][groups[:, None, None], :, places[:, :, None], places[:, None, :]] = (
-                blocks[source][chosen].transpose(0, 2, 3, 1)
-            )
-        return result
-
-    def times(
-        self, blocks: Sequence[Array], wider: Partition, others: Sequence[Array], kernels: Kernels
-    ) -> list[Array]:
-        """Return a matrix of this shape times `others`, whose rows have the shape of `wider`."""
-        members = max(blocks[0].shape[1], others[0].shape[1])
-        result = [
-            kernels.xp.zeros((len(other), members, *other.shape[2:]), dtype=complex)
-            for other in others
-        ]
-        for source, chosen, target, groups, places in _moves_on(self, wider, kernels):
-            rows = groups[:, None], slice(None), places
-            product = kernels.multiply(blocks[source][chosen], others[target][rows].swapaxes(1, 2))
-            result[target][rows] = product.swapaxes(1, 2)
-        return result
-
 
 @lru_cache(maxsize=256)
 def _known(labels: bytes) -> Partition:
@@ -115,23 +80,3 @@ def _joined(first: Partition, second: Partition) -> Partition:
     states = np.flatnonzero(is_kept)
     lowest = np.concatenate([first.labels[states], second.labels[states]])
     return Partition.connecting(first.dimension, np.tile(states, 2), lowest).only(is_kept)
-
-
-def _moves_on(narrow: Partition, wide: Partition, kernels: Kernels) -> Sequence[Sequence[Any]]:
-    moves = _moves(narrow, wide)
-    return moves if kernels.xp is np else [list(map(kernels.to_device, move)) for move in moves]
-
-
-@lru_cache(maxsize=256)
-def _moves(narrow: Partition, wide: Partition) -> list[tuple[int, Any, int, Array, Array]]:
-    """Return which groups of which stack go to which stack, groups and places."""
-    moves = []
-    for source, stack in enumerate(narrow.stacks):
-        targets = wide.stack_of[stack[:, 0]]
-        for target in sorted(set(targets.tolist()) - {-1}):
-            chosen = slice(None) if np.all(targets == target) else np.flatnonzero(targets == target)
-            states = stack[chosen]
-            moves.append(
-                (source, chosen, target, wide.group_of[states[:, 0]], wide.place_of[states])
-            )
-    return moves

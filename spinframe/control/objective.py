@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from spinframe.engine.controls import Controls
-from spinframe.engine.recording import first_events
-from spinframe.engine.run import Run
-from spinframe.engine.simulate import compute
+from spinframe.engine import Controls, rewritten
 from spinframe.errors import InputError
 from spinframe.model import events
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.shape import Shape, boundaries
+from spinframe.simulating.simulate import compute, first_events
 
 
 class Objective:
@@ -72,15 +70,7 @@ class Objective:
 
     def experiment_with(self, shapes: Sequence[Shape]) -> Experiment:
         """Return the experiment, target included, with these shapes in its sequence."""
-        controls, played = Controls(self.shapes, tuple(shapes)), self.experiment.sequence
-        if not callable(played):
-            return self.experiment.replace(sequence=map(controls.applied_to, played))
-
-        def with_shapes(run: Run) -> Any:
-            run._substitutions.insert(0, controls)
-            return played(run)
-
-        return self.experiment.replace(sequence=with_shapes)
+        return rewritten(self.experiment, Controls(self.shapes, tuple(shapes)))
 
 
 def gradient(

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from spinframe.control.objective import Objective
-from spinframe.engine.recording import first_events
 from spinframe.files import PathLike
 from spinframe.model import events
 from spinframe.model.arrays import Array
@@ -24,6 +23,7 @@ from spinframe.model.shape import Shape
 from spinframe.model.system import split_value_name
 from spinframe.plotting import new_figure, save_figure
 from spinframe.registry import registry
+from spinframe.simulating.simulate import first_events
 
 
 class Found(Protocol):
@@ -117,5 +117,5 @@ def _alone(optimum: Found, name: str, index: int, value: float, is_row: bool) ->
         if rows:
             others = {key: column for key, column in rows.columns.items() if key != name}
             rows = Distribution(others, rows.weights) if others else None
-    sample = experiment.sample._changed(distribution=rows)
+    sample = experiment.sample.unchecked(distribution=rows)
     return Objective(experiment.replace(sample=sample), optimum.shapes)

@@ -15,7 +15,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from spinframe.engine.conjugation import observed_species
+from spinframe.engine import observed_species
 from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import MatrixSpec

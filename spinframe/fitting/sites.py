@@ -9,9 +9,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from spinframe.engine.conjugation import observed_species
-from spinframe.engine.scan import scan
-from spinframe.engine.simulate import simulate
+from spinframe.engine import observed_species
 from spinframe.errors import InputError
 from spinframe.fitting.fit import Source
 from spinframe.fitting.measurement import Measurement
@@ -20,6 +18,8 @@ from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.signal import Signal
 from spinframe.model.spins import PROTON_GAMMA, Species
+from spinframe.scanning.in_memory import scan
+from spinframe.simulating.simulate import simulate
 
 Settings = Mapping[str, float | Ppm]
 Row = tuple[float | Ppm, ...]
@@ -194,7 +194,7 @@ def _referred(experiment: Experiment, stated: Mapping[str, float]) -> Experiment
     nuclei = tuple(map(shielded, experiment.system.nuclei))
     if nuclei == experiment.system.nuclei:
         return experiment
-    return experiment._changed(system=experiment.system._changed(nuclei=nuclei))
+    return experiment.unchecked(system=experiment.system.unchecked(nuclei=nuclei))
 
 
 def _called(function: Callable[..., Any], what: str, /, *signal: Signal, **given: Any) -> Any:

@@ -42,7 +42,7 @@ class Record:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _changed(self, **values: object) -> Self:
+    def unchecked(self, **values: object) -> Self:
         """Return a copy with some fields replaced by values that need no checks."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__getstate__(), **values)

@@ -154,7 +154,7 @@ class Experiment(Record):
 
     def with_values(self, values: Mapping[str, float | Ppm]) -> Experiment:
         """Return a copy with some values of the spin system, such as `shift_1_iso`, replaced."""
-        return self._changed(system=self.system.with_values(values))
+        return self.unchecked(system=self.system.with_values(values))
 
     def _check(self) -> None:
         expected = [(self.system, SpinSystem), (self.sample, Powder), (self.method, Method)]

@@ -54,6 +54,19 @@ class Orientations(Record):
         return f"<{len(self)} orientations>"
 
 
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Mesh(Orientations):
+    """Orientations that are the corners of triangles, in equal patches; see `Sampling`."""
+
+    triangles: Array
+    shares: Array
+    stencils: Array
+
+    def __init__(self, angles: Array, weights: Array, *parts: Array) -> None:
+        super().__init__(angles, weights)
+        self._set(**dict(zip(("triangles", "shares", "stencils"), parts, strict=True)))
+
+
 def is_built_in(name: str) -> bool:
     """Tell whether a plugin has a set of exactly this name."""
     return name in registry.provided("orientation_sets") and not name.endswith("N")

@@ -62,6 +62,11 @@ class Distribution(Record):
     def __len__(self) -> int:
         return len(self.weights)
 
+    def row(self, number: int) -> "Distribution":
+        """Return one row, whose weight may be 0."""
+        columns = {name: (column[number],) for name, column in self.columns.items()}
+        return self.unchecked(columns=columns, weights=self.weights[number : number + 1])
+
     def __getitem__(self, rows: slice) -> "Distribution":
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Distribution(columns, self.weights[rows])

@@ -87,6 +87,12 @@ class SpinSystem(Record):
         """The number of states of each spin."""
         return tuple(spin.size for spin in self.spins)
 
+    @cached_property
+    def carriers(self) -> dict[int, float]:
+        """The signed Larmor frequency of each channel in the laboratory frame, by its place."""
+        larmors = {spin.species.name: spin.larmor for spin in self.spins if spin.in_laboratory}
+        return {place: larmors[name] for place, name in enumerate(self.channels) if name in larmors}
+
     @property
     def dimension(self) -> int:
         """The number of states of the whole system."""
@@ -116,18 +122,18 @@ class SpinSystem(Record):
         for name, value in values.items():
             index, field = self.locate(name)
             interactions[index] = interactions[index].with_value(field, value)
-        return self._with_lines(tuple(interactions))
+        return self.with_lines(tuple(interactions))
 
-    def _with_lines(self, interactions: tuple[Interaction, ...]) -> SpinSystem:
+    def with_lines(self, interactions: tuple[Interaction, ...]) -> SpinSystem:
         """Return a copy whose interactions differ only in their values."""
-        twin = self._changed(interactions=interactions)
+        twin = self.unchecked(interactions=interactions)
         twin.__dict__.update(spins=self.spins, sizes=self.sizes)
         return twin
 
     def in_frame(self, frame: str) -> SpinSystem:
         """Return a copy in another frame."""
         registry.find("frames", frame, "frame")
-        return self._changed(frame=frame)
+        return self.unchecked(frame=frame)
 
     def locate(self, name: str) -> tuple[int, str]:
         """Return the index of the interaction and the field that a value name stands for."""

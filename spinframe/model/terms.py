@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,13 +60,7 @@ class Tensor:
     euler: tuple[float, float, float] = NO_ROTATION
 
     def __post_init__(self) -> None:
-        for name in ("principal", "euler"):
-            given = getattr(self, name)
-            items = given if isinstance(given, tuple) else several(given, name)
-            values = tuple(finite(value, name) for value in items)
-            if len(values) != 3:
-                raise InputError(f"{name} must be three numbers, not {len(values)}")
-            object.__setattr__(self, name, values)
+        _store_triples(self, "principal", "euler")
 
     @classmethod
     def from_matrix(
@@ -123,6 +116,27 @@ def _angles_of(axes: Array) -> tuple[float, float, float]:
     return alpha + 0.0, math.degrees(beta), math.degrees(gamma) + 0.0
 
 
+@dataclass(frozen=True)
+class Vector:
+    """A tensor of rank 1: its x, y and z in Hz, and the angles from there to the crystal."""
+
+    components: tuple[float, float, float]
+    euler: tuple[float, float, float] = NO_ROTATION
+
+    def __post_init__(self) -> None:
+        _store_triples(self, "components", "euler")
+
+
+def _store_triples(owner: object, *names: str) -> None:
+    for name in names:
+        given = getattr(owner, name)
+        items = given if isinstance(given, tuple) else several(given, name)
+        values = tuple(finite(value, name) for value in items)
+        if len(values) != 3:
+            raise InputError(f"{name} must be three numbers, not {len(values)}")
+        object.__setattr__(owner, name, values)
+
+
 class LabTensor(NamedTuple):
     """The traceless part T of a tensor in the laboratory frame, in Hz, as arrays over a batch.
 
@@ -138,13 +152,14 @@ class LabTensor(NamedTuple):
 class OperatorTerm:
     """A Hermitian operator times a real coefficient in Hz.
 
-    The coefficient is a number, or a function of one `LabTensor` for each of `tensors`. The
+    The coefficient is a number, or a function of one `LabTensor` for each of `tensors`; for a
+    `Vector` it gets the arrays (x, y, z). The
     function must be a polynomial, of degree 6 at most, in their elements and the conjugates.
     """
 
     operator: Operator
     coefficient: float | Callable[..., Array]
-    tensors: tuple[Tensor, ...] = ()
+    tensors: tuple[Tensor | Vector, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -152,71 +167,18 @@ class Term:
     """A tensor T in Hz between two spins, I·T·S, or with `second=None` to the field, I·T·e_z.
 
     The two spins may be the same one. Only the part that survives in the spins' frames is kept.
+
+    `antisymmetric` is the part of T of rank 1, as a vector d along the principal axes. It adds
+    d·(I × S), which is antisymmetric exchange.
     """
 
     first: Spin
     second: Spin | None
     principal: tuple[float, float, float]
     euler: tuple[float, float, float] = NO_ROTATION
+    antisymmetric: tuple[float, float, float] | None = None
 
     @property
     def tensor(self) -> Tensor:
-        """The tensor T."""
+        """The symmetric part of T."""
         return Tensor(self.principal, self.euler)
-
-    def expand(self) -> list[OperatorTerm]:
-        """Return the same as operators with coefficients."""
-        tensor = self.tensor
-        isotropic, anisotropic = _secular_operators(self.first, self.second)
-        terms = []
-        if abs(iso := tensor.iso) >= NEGLIGIBLE and isotropic is not None:
-            terms.append(OperatorTerm(isotropic, iso))
-        if not tensor.is_isotropic:
-            terms += [OperatorTerm(operator, part, (tensor,)) for operator, part in anisotropic]
-        return terms
-
-
-_Element = Callable[[LabTensor], Array]
-ELEMENTS: tuple[_Element, ...] = (
-    lambda lab: lab.t0,
-    lambda lab: lab.t1.real,
-    lambda lab: -lab.t1.imag,
-    lambda lab: lab.t2.real,
-    lambda lab: -lab.t2.imag,
-)
-
-
-@lru_cache(maxsize=1024)
-def _secular_operators(
-    first: Spin, second: Spin | None
-) -> tuple[Operator | None, list[tuple[Operator, _Element]]]:
-    """Return what multiplies the isotropic value, and what multiplies each of `ELEMENTS`."""
-    ix, iy, iz = first.x, first.y, first.z
-    if second is None:
-        spins = [first]
-        sx, sy, sz = Operator.identity(0), Operator.identity(0), Operator.identity(1)
-    else:
-        spins = sorted({first, second}, key=lambda spin: spin.number)
-        sx, sy, sz = second.x, second.y, second.z
-    scalar = ix @ sx + iy @ sy + iz @ sz
-    operators = [
-        (3 * iz @ sz - scalar) / 2,
-        ix @ sz + iz @ sx,
-        iy @ sz + iz @ sy,
-        ix @ sx - iy @ sy,
-        ix @ sy + iy @ sx,
-    ]
-    secular = [_secular_part(operator, spins) for operator in operators]
-    kept = [(operator, part) for operator, part in zip(secular, ELEMENTS, strict=True) if operator]
-    return _secular_part(scalar, spins), kept
-
-
-def _secular_part(operator: Operator, spins: list[Spin]) -> Operator | None:
-    """Return the part that conserves the total m of each rotating species, or None."""
-    support, matrix = operator.merged()
-    for name in {spin.species.name for spin in spins if not spin.in_laboratory}:
-        total = sum((spin.z * (spin.species.name == name) for spin in spins), Operator({}))
-        m = total.merged()[1].diagonal()
-        matrix = np.where(m[:, None] == m, matrix, 0)
-    matrix = np.where(np.abs(matrix) > 1e-13, matrix, 0)
-    return Operator({support: matrix}) if matrix.any() else None

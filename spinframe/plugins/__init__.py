@@ -19,6 +19,8 @@ BUILT_IN = {
     "gtensor": "spinframe.plugins.interactions.gtensor",
     "hyperfine": "spinframe.plugins.interactions.hyperfine",
     "electron_pairs": "spinframe.plugins.interactions.electron_pairs",
+    "density_matrix": "spinframe.plugins.state_spaces.density_matrix.space",
+    "vectors": "spinframe.plugins.state_spaces.vectors",
     "exact": "spinframe.plugins.propagators.exact",
     "splitting": "spinframe.plugins.propagators.splitting.plugin",
     "rf_profile": "spinframe.plugins.distortions.rf_profile",

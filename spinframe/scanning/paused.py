@@ -5,13 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spinframe.engine.controls import Controls
-from spinframe.engine.simulate import Outcome
+from spinframe.engine import Controls
 from spinframe.errors import InputError, warn
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import declaration
 from spinframe.registry import registry
-from spinframe.scanning.recorder import Recorder
+from spinframe.simulating.simulate import Outcome, recorded
 from spinframe.tcl.running import start
 from spinframe.tcl.runtime.sandbox import Sandbox
 from spinframe.tcl.runtime.script import RunningScript
@@ -52,7 +51,6 @@ class _Call:
     lines: Mapping[str, str] = field(default_factory=dict)
     overrides: tuple[str, ...] = ()
     experiment: Experiment = field(init=False)
-    recorder: Recorder = field(default_factory=Recorder)
 
 
 class _Reached(BaseException):
@@ -155,7 +153,7 @@ def _translate(script: RunningScript, overrides: str) -> None:
 
 
 def _stop(script: RunningScript, experiment: Experiment, controls: Controls) -> Outcome:
-    raise _Translated(script.state(_Call).recorder.recorded(experiment))
+    raise _Translated(recorded(experiment))
 
 
 def _copied(handles: Any) -> Any:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any, overload
 
-from spinframe.engine.resources import Resources
-from spinframe.engine.scan import scan as scan_in_memory
+from spinframe.engine import Resources
 from spinframe.errors import InputError
 from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
+from spinframe.scanning.in_memory import scan as scan_in_memory
 from spinframe.scanning.points import Points
 from spinframe.scanning.subjects import InputFile, Subject
 from spinframe.scanning.sweep import Sweep

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from spinframe.engine.scan import unit_of
 from spinframe.errors import InputError, unknown, whole
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.system import split_value_name
 from spinframe.scanning.data_files import DataFiles, WatchedSandbox
+from spinframe.scanning.in_memory import unit_of
 from spinframe.scanning.paused import PausedScript
 from spinframe.scanning.points import Column, Point, Points
 from spinframe.tcl.experiment.parameters import keywords

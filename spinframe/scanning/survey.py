@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spinframe.engine.batches import estimated_seconds, may_share_batch, spectral_width
 from spinframe.errors import InputError, warn
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.scanning.points import Point, Points, described
 from spinframe.scanning.subjects import Subject
+from spinframe.simulating.batches import estimated_seconds, may_share_batch
+from spinframe.simulating.simulate import spectral_width
 
 # What may differ between the signals of a scan, although a `Signal` has only one of each.
 SETTINGS = "sw", "sw1", "proton_frequency"

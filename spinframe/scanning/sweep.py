@@ -6,8 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
-from spinframe.engine.batches import signals_of, start_afresh
-from spinframe.engine.resources import Resources
+from spinframe.engine import Resources, start_afresh
 from spinframe.errors import InputError, warn
 from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment
@@ -18,6 +17,7 @@ from spinframe.scanning.points import Order, Points, described
 from spinframe.scanning.scan_file import ScanFile
 from spinframe.scanning.subjects import Subject
 from spinframe.scanning.survey import Survey, blaming, other_shape, settings_of
+from spinframe.simulating.batches import signals_of
 
 _BYTES_PER_NUMBER = 16
 

@@ -11,15 +11,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from spinframe.engine.controls import Controls
-from spinframe.engine.recording import recorded
-from spinframe.engine.resources import Progress
-from spinframe.engine.simulate import Outcome, compute
+from spinframe.engine import Controls, Progress
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.registry import registry
+from spinframe.simulating.simulate import Outcome, compute, recorded
 from spinframe.tcl.experiment.parameters import Parameters
 from spinframe.tcl.experiment.reports import PROGRESS
 from spinframe.tcl.experiment.translation import Translator, lone_system

@@ -5,11 +5,11 @@ array code and with compiled kernels, and the signals must agree to 1e-8.
 """
 
 from spinframe.contracts.backend import KernelChoice
-from spinframe.engine.backends import backend_named
-from spinframe.engine.simulate import simulate
+from spinframe.engine import backend_named
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry
+from spinframe.simulating.simulate import simulate
 from spinframe.testing.requiring import require, require_close
 
 _KERNELS: tuple[KernelChoice, ...] = ("array", "compiled")

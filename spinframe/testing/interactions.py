@@ -9,18 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from spinframe.engine.rotation import crystal_components, lab_tensor, wigner
-from spinframe.engine.space import Space
-from spinframe.engine.terms import SystemTerms, sample_coefficient
+from spinframe.engine import Shortcut, Simulation, SystemTerms
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.system import SpinSystem
-from spinframe.model.terms import Euler, LabTensor, Tensor
+from spinframe.model.terms import Euler
 from spinframe.testing.requiring import require, require_close
 
 # Angles with no symmetry, at which no fault vanishes by chance.
-_CRYSTALLITE = wigner([23.7], [61.3], [140.9])
+_CRYSTALLITE = [23.7], [61.3], [140.9]
 _TURN = Euler(71.9, 37.1, 203.3)
 _ABOUT_FIELD = 49.7
 _TOLERANCE = 1e-9
@@ -41,16 +38,16 @@ def check_interactions(system: SpinSystem, *, options: Mapping[str, Any] | None 
     terms, again, turned = (_terms(each, options) for each in (system, system, _turned(system)))
     turn_about_z = np.exp(1j * np.radians(_ABOUT_FIELD) * system.projections.sum(axis=0))
     for index, interaction in enumerate(system.interactions):
-        matrix = _hamiltonian(terms, index, _CRYSTALLITE, system)
+        matrix = terms.matrix(index, _CRYSTALLITE)
         require(matrix.any(), f"{interaction}: it is zero with these values, so nothing is checked")
         require_close(
-            _hamiltonian(again, index, _CRYSTALLITE, system),
+            again.matrix(index, _CRYSTALLITE),
             matrix,
             _TOLERANCE,
             f"{interaction}: its function is not pure, for a second call gives other terms",
         )
         require_close(
-            _hamiltonian(terms, index, _CRYSTALLITE @ wigner(_ABOUT_FIELD, 0, 0), system),
+            terms.matrix(index, _CRYSTALLITE, (_ABOUT_FIELD, 0, 0)),
             turn_about_z[:, None] * matrix * turn_about_z.conj(),
             _TOLERANCE,
             f"{interaction}: turning the sample about the field does not turn it about z",
@@ -66,30 +63,19 @@ def check_interactions(system: SpinSystem, *, options: Mapping[str, Any] | None 
         has_angles = dict(interaction.values).keys() >= set(Euler._fields)
         if has_angles or len(terms.requires[index]) > 1:
             require_close(
-                _hamiltonian(turned, index, _CRYSTALLITE, system),
-                _hamiltonian(terms, index, wigner(*_TURN) @ _CRYSTALLITE, system),
+                turned.matrix(index, _CRYSTALLITE),
+                terms.matrix(index, _TURN, _CRYSTALLITE),
                 _TOLERANCE,
                 f"{interaction}: its Euler angles do not turn it as the crystal's angles do",
             )
 
 
 def _terms(system: SpinSystem, options: Mapping[str, Any] | None) -> SystemTerms:
-    experiment = Experiment(system, [], options=options)
+    experiment = Experiment(system, [], options=options, conjugate=False)
     try:
-        return SystemTerms(experiment, Space(system), ())
+        return Simulation(experiment, Shortcut(0)).setup.groups[0].hamiltonian.terms
     except InputError as error:
         raise AssertionError(error.message) from None
-
-
-def _hamiltonian(terms: SystemTerms, index: int, to_lab: Array, system: SpinSystem) -> Array:
-    def in_lab(tensor: Tensor) -> LabTensor:
-        return lab_tensor(crystal_components(tensor)[None], to_lab)
-
-    matrix = np.zeros((system.dimension,) * 2, dtype=complex)
-    for entry in terms.nominal[index]:
-        rows, columns, values = terms.operators.matrices[entry.operator]
-        matrix[rows, columns] += sample_coefficient(entry, in_lab, (1, 1)).item().real * values
-    return matrix
 
 
 def _turned(system: SpinSystem) -> SpinSystem:

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 import spinframe as sf
-from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
-from spinframe.engine.simulate import compute
+from spinframe.engine import ALL_SHORTCUTS, Shortcut
 from spinframe.registry import registry
+from spinframe.simulating.simulate import compute
 from spinframe.testing.requiring import deviation, require, require_close
 
 _PULSE = 20e-6

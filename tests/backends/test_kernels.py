@@ -16,7 +16,7 @@ import spinframe as sf
 from spinframe.backends.common import ArrayKernels, series
 from spinframe.backends.numpy.compiled import CompiledKernels
 from spinframe.contracts.operators import Drive, SparseMatrix
-from spinframe.engine.periodic.unitary import diagonalise_unitary
+from spinframe.plugins.state_spaces.density_matrix.unitary import diagonalise_unitary
 
 
 def random_steps(dimension, form, angle, members=11, count=3):

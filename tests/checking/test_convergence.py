@@ -13,7 +13,7 @@ from scipy.special import jv
 
 import spinframe as sf
 from spinframe.cli.subcommands.check import check as command
-from spinframe.engine.job import Job
+from spinframe.engine import Job
 
 CSA = sf.SpinSystem("13C", [sf.shift(1, 0, 6e3, 0.4, (10, 20, 30))])
 PAIR = sf.SpinSystem("1H 13C", [sf.dipole(1, 2, -8e3, (0, 30, 0))])

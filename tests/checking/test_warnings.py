@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import spinframe as sf
-from spinframe.engine import reuse, step_warning
+from spinframe.engine import start_afresh
+from spinframe.simulating import long_steps
 
 
 @pytest.fixture(autouse=True)
 def nothing_kept():
-    vars(reuse._latest).clear()
+    start_afresh()
 
 
 def warnings_of(call):
@@ -48,8 +49,8 @@ def test_an_anisotropy_that_the_signal_does_not_feel_is_no_cause():
 
 
 def test_a_loop_is_tried_and_warned_once(monkeypatch):
-    trials, move = [], step_warning._move
-    monkeypatch.setattr(step_warning, "_move", lambda *a: trials.append(a) or move(*a))
+    trials, move = [], long_steps._move
+    monkeypatch.setattr(long_steps, "_move", lambda *a: trials.append(a) or move(*a))
     _, said = warnings_of(lambda: [cross_polarisation(25e-6, -22e3 + n) for n in range(5)])
     assert len(said) == len(trials) == 1
     assert said[0].startswith("maxdt 25 ")

@@ -8,8 +8,8 @@ from reference import plain_signal
 from structured_experiments import structured_experiment
 
 import spinframe as sf
-from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
-from spinframe.engine.simulate import compute
+from spinframe.engine import ALL_SHORTCUTS, Shortcut
+from spinframe.simulating.simulate import compute
 
 
 @pytest.mark.parametrize("seed", range(30))

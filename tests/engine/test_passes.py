@@ -6,10 +6,9 @@ from random_experiments import random_system
 from reference import plain_signal
 
 import spinframe as sf
-from spinframe.engine.periodic.sidebands import Sidebands
-from spinframe.engine.reuse import Prepared
-from spinframe.engine.shortcuts import ALL_SHORTCUTS, Shortcut
-from spinframe.engine.simulate import compute
+from spinframe.engine import ALL_SHORTCUTS, Shortcut, Simulation
+from spinframe.engine.planning.tape import Apply
+from spinframe.simulating.simulate import compute
 
 MAS = sf.Powder("zcw20", spin_rate=25e3, gamma_angles=8)
 STATIC = sf.Powder("zcw20")
@@ -69,8 +68,8 @@ CASES = {
     ),
     Shortcut.PERIODIC_ACQUISITION: (TRIPLE, decay(sf.pulse(40e-6, RF), 40), MAS),
     Shortcut.SHARED_EIGENVALUES: (TRIPLE, decay(TPPM, 100), MAS),
-    Shortcut.STEADY_ACQUISITION: (coupled("11B", "19F"), decay(sf.delay(7.7e-6), 200), MAS),
-    Shortcut.STATE_VECTORS: (
+    Shortcut.ONE_HAMILTONIAN: (coupled("11B", "19F"), decay(sf.delay(7.7e-6), 200), MAS),
+    Shortcut.APPLIED_STEPS: (
         chain(7), [sf.pulse(5e-6, RF), sf.delay(6e-6), sf.acquire()],
         sf.Powder(sf.Orientations([(10, 50, 0)]), spin_rate=25e3), corner(128),
     ),
@@ -79,8 +78,8 @@ CASES = {
 
 def work(experiment, shortcuts):
     """Return the estimated time, and the kinds of operation on the tapes."""
-    jobs = [job for _, _, job in Prepared(experiment, shortcuts).jobs()]
-    kinds = {type(action) for job in jobs for plan, _ in job._parts for action, _ in plan.tape}
+    jobs = list(Simulation(experiment, shortcuts).jobs())
+    kinds = {(type(a), type(getattr(a, "form", 0))) for job in jobs for a, _ in job.plans[0].tape}
     return sum(job.workload.seconds for job in jobs), kinds
 
 
@@ -119,7 +118,7 @@ def test_large_blocks_and_vectors_meet_smaller_blocks(nuclei):
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     expected = plain_signal(experiment)
     np.testing.assert_allclose(plain, expected, atol=1e-11, rtol=0)
-    for shortcuts in (ALL_SHORTCUTS, ~Shortcut.STATE_VECTORS):
+    for shortcuts in (ALL_SHORTCUTS, ~Shortcut.APPLIED_STEPS):
         planned = compute(experiment, shortcuts, kernels="compiled").signal.data
         np.testing.assert_allclose(planned, expected, atol=1e-11, rtol=0)
 
@@ -144,7 +143,7 @@ def test_a_sequence_that_joins_uncoupled_groups_is_simulated_whole():
 
 
 def test_vectors_carry_complex_operators_that_have_a_trace():
-    system, sequence, sample, _ = CASES[Shortcut.STATE_VECTORS]
+    system, sequence, sample, _ = CASES[Shortcut.APPLIED_STEPS]
     random = np.random.default_rng(2)
     start = (0.3 - 0.2j) * np.eye(128)
     start[3:6, 3:6] += random.normal(size=(3, 6)).view(complex)
@@ -153,8 +152,8 @@ def test_vectors_carry_complex_operators_that_have_a_trace():
     experiment = sf.Experiment(
         system, [sequence] * 3, sample, start=start, detect=detect, conjugate=False
     )
-    [(_, _, job)] = Prepared(experiment, ALL_SHORTCUTS).jobs()
-    assert job._parts[0].plan.workspace.vectors is not None
+    [job] = Simulation(experiment, ALL_SHORTCUTS).jobs()
+    assert any(isinstance(action, Apply) for action, _ in job.plans[0].tape)
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-10, rtol=0)
 
@@ -163,8 +162,8 @@ def test_vectors_carry_complex_operators_that_have_a_trace():
 def test_long_pulses_are_interpolated_in_pieces(length):
     sequence = [sf.max_step(0.2e-6), [sf.pulse(length, RF), sf.delay(3e-6)] * 10, sf.acquire()]
     experiment = sf.Experiment(TRIPLE, sequence, MAS, start="Inx+Inz", detect="I1p")
-    [(_, _, job)] = Prepared(experiment, ALL_SHORTCUTS).jobs()
-    assert any(getattr(action, "_repeats", 0) > 1 for action, _ in job._parts[0].plan.tape)
+    [job] = Simulation(experiment, ALL_SHORTCUTS).jobs()
+    assert any(getattr(action, "repeats", 0) > 1 for action, _ in job.plans[0].tape)
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)
 
@@ -173,6 +172,6 @@ def test_hundreds_of_sidebands_at_a_dwell_that_does_not_divide_the_period():
     system = sf.SpinSystem(["13C"], [sf.shift(1, 1e3, 3e5, 0.4, (10, 20, 30))])
     sample = sf.Powder("zcw20", spin_rate=1234.567, gamma_angles=2)
     experiment = sf.Experiment(system, decay(sf.delay(7.7e-6), 3000), sample, start="I1x")
-    assert Sidebands in work(experiment, ALL_SHORTCUTS)[1]
+    assert Shortcut.ONE_HAMILTONIAN in next(Simulation(experiment).jobs()).plans[0].found
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)

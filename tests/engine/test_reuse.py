@@ -8,7 +8,7 @@ import pytest
 from random_experiments import random_experiment
 
 import spinframe as sf
-from spinframe.engine import reuse
+from spinframe.engine.driver import simulation
 
 
 def from_scratch(experiment):
@@ -46,8 +46,8 @@ def test_a_changed_value_rebuilds_neither_setup_nor_plan_and_reaches_its_cross_t
     changed = [experiment.with_values({"shift_1_aniso": value}) for value in (2e4, 3e4, 4e4)]
     expected = [from_scratch(each) for each in changed]
     sf.simulate(experiment)
-    monkeypatch.delattr(reuse, "Setup")
-    monkeypatch.delattr(reuse, "jobs_for")
+    monkeypatch.delattr(simulation, "Setup")
+    monkeypatch.delattr(simulation, "jobs_for")
     assert np.array_equal([sf.simulate(each).data for each in changed], expected)
 
 

@@ -8,7 +8,10 @@ import pytest
 from random_experiments import random_experiment, random_system
 
 import spinframe as sf
-from spinframe.engine import job, plan, recording, workspace
+from spinframe.engine.driver import recording
+from spinframe.engine.passes import planner
+from spinframe.engine.running import job
+from spinframe.engine.sequence import step_tables
 
 SYSTEM = random_system(np.random.default_rng(3), ["13C", "1H", "1H"])
 RAMP = [[sf.pulse(7e-6, {"1H": 4e4 + 1e3 * n, "13C": 5e4}), sf.acquire()] for n in range(4)]
@@ -52,8 +55,8 @@ def test_memory_does_not_grow_with_the_ensemble(monkeypatch):
 @pytest.mark.parametrize("seed", range(200, 206))
 def test_a_plan_that_is_short_of_memory_gives_the_same_signal(seed, monkeypatch):
     expected = sf.simulate(random_experiment(seed)).data
-    monkeypatch.setattr(plan, "_MOST_BYTES", 1)
-    monkeypatch.setattr(workspace, "_MOST_BYTES_IN_TABLES", 1)
+    monkeypatch.setattr(planner, "_MOST_BYTES", 1)
+    monkeypatch.setattr(step_tables, "_MOST_BYTES_IN_TABLES", 1)
     monkeypatch.setattr(job, "_BYTES_PER_CHUNK", 1)
     np.testing.assert_allclose(sf.simulate(random_experiment(seed)).data, expected, atol=1e-10)
 

@@ -9,7 +9,7 @@ from structured_experiments import structured_experiment
 
 import spinframe as sf
 from spinframe.backends.common import ArrayKernels
-from spinframe.engine import job
+from spinframe.engine.running import job
 
 VALUES = {"shift_1_iso": [-3e3, 0.0, 2e3], "shift_1_aniso": [0.0, 5e3]}
 
@@ -117,7 +117,7 @@ def test_auto_takes_a_backend_that_repays_only_if_it_agrees(backend_with, monkey
             return super().exponential_product(steps).conj()
 
     expected = sf.simulate(PULSE).data
-    monkeypatch.setattr("spinframe.engine.backends._SHORTEST_JOB_ELSEWHERE", 0)
+    monkeypatch.setattr("spinframe.engine.driver.backends._SHORTEST_JOB_ELSEWHERE", 0)
     kernels = backend_with(Cramped(1000))
     assert_close(sf.simulate(PULSE).data, expected)
     assert kernels.sizes == [4, len(PULSE.sample.orientations)]

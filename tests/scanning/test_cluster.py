@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import spinframe as sf
-from spinframe.engine import job
+from spinframe.engine.running import job
 from spinframe.plugins.executors.dask import Dask
 
 EXPERIMENT = sf.Experiment(
@@ -180,7 +180,7 @@ def test_a_worker_may_be_killed(client, how):
         def die_in_the_first_chunk():
             import signal
 
-            from spinframe.engine.job import Job
+            from spinframe.engine import Job
 
             Job.run = lambda *_: os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 

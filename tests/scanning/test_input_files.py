@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 import spinframe as sf
 from spinframe.cli.subcommands.scan import scan as command
-from spinframe.engine import batches
 from spinframe.scanning.notation import read_range
+from spinframe.simulating import batches
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 

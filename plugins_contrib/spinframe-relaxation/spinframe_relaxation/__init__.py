@@ -1,13 +1,14 @@
-"""T1 and T2 relaxation for spinframe: the propagator `relaxation`, and its words."""
+"""T1 and T2 relaxation for spinframe: the propagator `relaxation`, its states and words."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import spinframe as sf
 from spinframe_relaxation.settings import LISTS, SINGLE_TIMES
 
 HOOK_VERSION = 1
-_NAME = "relaxation"
+_NAME, _SPACE = "relaxation", "liouville"
 
 
 @sf.hookimpl
@@ -18,6 +19,18 @@ def spinframe_propagators() -> dict[str, Callable[[sf.Experiment], sf.Propagator
         return RelaxingPropagator(experiment)
 
     return {_NAME: make}
+
+
+@sf.hookimpl
+def spinframe_state_spaces() -> dict[str, Callable[..., sf.StateSpace | None]]:
+    def make(propagator: sf.Propagator, *group: Any) -> sf.StateSpace | None:
+        if propagator.state_space != _SPACE:
+            return None
+        from spinframe_relaxation.space import LiouvilleSpace
+
+        return LiouvilleSpace(propagator, *group)
+
+    return {_SPACE: make}
 
 
 @sf.hookimpl

@@ -1,8 +1,9 @@
 """The propagator: one exponential of the Liouvillian for each time step."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,14 +23,19 @@ _MOST_KEPT = 2**22
 class RelaxingPropagator(sf.Propagator):
     """Solves dρ/dt = −i[H, ρ] + R(ρ − ρ_eq) exactly within each step."""
 
+    state_space = "liouville"
     reads_values = False
     is_exact = True
 
     def __init__(self, experiment: sf.Experiment) -> None:
         self._rates = rates_of(experiment)
         self._spins = experiment.system.spins
-        states = experiment.system.dimension
-        self.relative_size = (states**2 + 1) ** 2 / (2 * states**2)
+
+    def for_group(self, spins: tuple[sf.Spin, ...]) -> Self:
+        twin = copy.copy(self)
+        twin._rates = tuple(self._rates[spin.number - 1] for spin in spins)
+        twin._spins = tuple(replace(spin, number=n) for n, spin in enumerate(spins, start=1))
+        return twin
 
     def propagate(self, steps: sf.Steps, kernels: sf.Kernels) -> RelaxingEvolution:
         xp, liouvillian = kernels.xp, liouvillian_for(self._spins, self._rates, steps)

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import spinframe as sf
 
-# The evolution of one member then takes 134 MB.
-_LARGEST_DIMENSION = 64
 _MOST_SPINS = 6
 _T1, _T2, _EQUILIBRIUM = LISTS = "relax_t1", "relax_t2", "relax_equilibrium"
 SINGLE_TIMES = {f"{name}_{spin}": spin for name in (_T1, _T2) for spin in range(1, _MOST_SPINS + 1)}
@@ -29,12 +27,6 @@ class _Given(NamedTuple):
 def rates_of(experiment: sf.Experiment) -> tuple[Rates, ...]:
     """Return the rates of each spin, or refuse the experiment."""
     system = experiment.system
-    if system.dimension > _LARGEST_DIMENSION:
-        raise sf.InputError(
-            f"relaxation allows at most {_LARGEST_DIMENSION} states, because it works in Liouville "
-            f"space, but these spins have {system.dimension}; simulate fewer of them",
-            about="nuclei",
-        )
     t1s, t2s = _times(experiment, _T1), _times(experiment, _T2)
     if not t1s and not t2s:
         raise sf.InputError(

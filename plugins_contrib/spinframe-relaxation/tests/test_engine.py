@@ -10,6 +10,8 @@ from spinframe_relaxation import propagator
 
 import spinframe as sf
 from spinframe import testing
+from spinframe.engine import Shortcut
+from spinframe.simulating.simulate import compute
 
 PAIR = sf.SpinSystem(
     ["1H", "13C"],
@@ -150,3 +152,41 @@ def test_the_gradient_agrees_with_finite_differences(system, sample, rule, lengt
     )
     assert abs(ahead - behind) > 1e-10
     assert np.vdot(gradient, nudge).real == pytest.approx((ahead - behind) / 2, rel=1e-6, abs=0)
+
+
+def findings(experiment):
+    return "; ".join(sf.check(experiment).findings)
+
+
+def plainly(experiment):
+    """Return the signal without any shortcut of the planner."""
+    return compute(experiment, Shortcut(0), kernels="array").signal.data
+
+
+def test_uncoupled_groups_relax_apart():
+    lines = [sf.dipole(1, 3, -9e3), sf.shift(2, 3e3, 4e3)]
+    system = sf.SpinSystem(["1H", "1H", "13C"], lines)
+    sequence = [X, WAIT, sf.keep(sf.coherences(-1, 0)), Y, BLOCK]
+    experiment = sf.Experiment(system, sequence, SPINNING, detect="Inp+Inz", conjugate=False)
+    experiment = with_relaxation(experiment, {"relax_t1": (3e-4, 1e-4, 2e-4), "relax_t2": 1e-4})
+    assert "2 groups of spins" in findings(experiment)
+    assert_allclose(sf.simulate(experiment).data, plainly(experiment), rtol=0, atol=1e-11)
+
+
+def test_forty_uncoupled_spins_recover_each_with_its_own_time():
+    times = np.linspace(1, 5, 40)
+    sites = sf.Experiment(sf.SpinSystem(["13C"] * 40), [sf.delay(2), sf.acquire()], start="-Inz")
+    signal = sf.simulate(with_relaxation(sites.replace(detect="Inz"), {"relax_t1": times}))
+    assert signal.data[0] == pytest.approx(2.0**38 * (1 - 2 * np.exp(-2 / times)).sum())
+
+
+def test_gamma_angles_and_phases_share_steps_and_rotor_phases_are_interpolated():
+    pulses = [sf.pulse(17.321e-6, {"1H": (6e4, phase)}) for phase in (0, 70)]
+    sequence = [sf.max_step(0.2e-6), [pulses, sf.delay(3e-6), sf.acquire()] * 20]
+    experiment = with_relaxation(sf.Experiment(PAIR, sequence, SPINNING, start="Inz", detect="I2p"))
+    experiment = experiment.replace(start="I1x+I2x")
+    found = findings(experiment)
+    assert "gamma angles share their steps" in found
+    assert "differ only in phase" in found
+    assert "rotor phase are derived from a few" in found
+    assert_allclose(sf.simulate(experiment).data, plainly(experiment), rtol=0, atol=1e-10)

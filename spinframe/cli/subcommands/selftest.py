@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from spinframe.engine.backends import backend_named
-from spinframe.engine.resources import Resources
+from spinframe.engine import Resources, backend_named
 from spinframe.errors import InputError
 from spinframe.registry import registry
 

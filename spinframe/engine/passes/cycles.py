@@ -1,12 +1,18 @@
-"""Finding periodic sampling, however it was written."""
+"""Finding periodic sampling, however it was written.
+
+If the evolutions between the points repeat, one period is diagonalised, and the signal is a sum of
+lines (COMPUTE: Edén, Lee and Levitt, J. Magn. Reson. A 120, 56, 1996). The period is read off the
+nodes, as the shortest border of their list.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from spinframe.engine.graph import Graph, Ref
-from spinframe.engine.instructions import Advance, Cycle, Sample
-from spinframe.engine.program import Command
+from spinframe.engine.planning.commands import Command, without_dead_work
+from spinframe.engine.planning.draft import Draft
+from spinframe.engine.planning.graph import Graph, Ref
+from spinframe.engine.sequence.instructions import Advance, Cycle, Point
 
 # Diagonalising costs about as much as this many points, and each interval as much as that many.
 _POINTS_FOR_A_CYCLE, _POINTS_FOR_AN_INTERVAL = 16, 4
@@ -28,19 +34,20 @@ def trains(commands: list[Command], graph: Graph) -> Iterator[list[Command]]:
 
 def cycle_over(samples: list[Command]) -> Cycle:
     """Return the instruction that takes the points of some samples of a train."""
-    points = [each.instruction for each in samples if isinstance(each.instruction, Sample)]
+    points = [each.instruction for each in samples if isinstance(each.instruction, Point)]
     factors = np.array([point.factor for point in points])
     return Cycle((), points[0].detect, points[0].point, factors)
 
 
-def with_cycles(commands: list[Command], graph: Graph) -> list[Command]:
+def with_cycles(draft: Draft) -> Draft:
     """Turn the long periodic parts of trains into cycles."""
-    return [command for train in trains(commands, graph) for command in _cycled(train, graph)]
+    found = (_cycled(train, draft.graph) for train in trains(draft.commands, draft.graph))
+    return draft.with_commands(without_dead_work([command for each in found for command in each]))
 
 
 def _goes_on(graph: Graph, before: Command, advance: Command, after: Command) -> bool:
     first, second = before.instruction, after.instruction
-    if not (isinstance(first, Sample) and isinstance(second, Sample)):
+    if not (isinstance(first, Point) and isinstance(second, Point)):
         return False
     if first.is_modulus or second.is_modulus or not isinstance(advance.instruction, Advance):
         return False

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spinframe.contracts.language import TclCommand
-from spinframe.engine.run import Run
+from spinframe.engine import Run
 from spinframe.errors import InputError, unknown
 from spinframe.model.arrays import Array
 from spinframe.model.matrices import Coherences, Matrix, coherences

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinframe.engine.controls import NO_CONTROLS, Controls
-from spinframe.engine.simulate import Outcome
+from spinframe.engine import NO_CONTROLS, Controls
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
+from spinframe.simulating.simulate import Outcome
 from spinframe.tcl.experiment.translation import Translator
 from spinframe.tcl.runtime.script import RunningScript
 

@@ -5,7 +5,7 @@ called once, or once for each crystallite if it asks for its angles or draws ran
 variables are put back after each call, so that the number of calls changes no result.
 """
 
-from spinframe.engine.run import Run
+from spinframe.engine import Run, script_variables
 from spinframe.errors import InputError
 from spinframe.tcl.runtime.script import RunningScript, SequenceState
 
@@ -86,9 +86,9 @@ class TclSequence:
             script.define({"spinframe::reads_column": _reads, "spinframe::is_random": _is_random})
 
     def __call__(self, run: Run) -> None:
-        script, run._is_script = self._script, True
+        script = self._script
         # The values are set at once, but count as seen only when a trace reports a read.
-        columns = [item for pair in run._variables().items() for item in pair]
+        columns = [item for pair in script_variables(run).items() for item in pair]
         script.current_sequence = SequenceState(run)
         try:
             was_found = script.call("::spinframe::run_sequence", self._command, *columns)

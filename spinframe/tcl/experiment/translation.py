@@ -86,7 +86,7 @@ class Translator:
         if known.experiment and is_known:
             experiment = known.experiment
             if known.interactions is None:
-                experiment = experiment._changed(system=experiment.system._with_lines(interactions))
+                experiment = experiment.unchecked(system=experiment.system.with_lines(interactions))
         else:
             system = SpinSystem(nuclei, interactions, channels, **_field(par))
             files = script.files_asked_for = []

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from spinframe.contracts.language import TclCommand
-from spinframe.engine.space import NotSeparableError
 from spinframe.errors import InputError, nearest, whole
 from spinframe.tcl.runtime.sources import ScriptError, Source, Sources
 from spinframe.tcl.runtime.starting import new_tcl
@@ -221,9 +220,6 @@ class Interpreter:
             return ("-code", "error", "-errorcode", code, "-errorinfo", error.trace), error.message
         except InputError as error:
             return ("-code", "error", "-errorcode", ("SPINFRAME", "")), f"{name}: {error}"
-        except NotSeparableError:
-            # The engine has noted it, and plays the sequence again with all spins.
-            return ("-code", "error"), "the spins cannot be simulated apart"
         except BaseException as error:
             self._fatal = error
             self._cancel_quietly("interp cancel -unwind")

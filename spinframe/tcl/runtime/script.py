@@ -12,9 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from spinframe.contracts.language import Handles
-from spinframe.engine.controls import Controls
-from spinframe.engine.run import Run
-from spinframe.engine.simulate import Outcome
+from spinframe.engine import Controls, Run, experiment_of
 from spinframe.errors import InputError
 from spinframe.files import decode_text
 from spinframe.model.experiment import Experiment
@@ -24,6 +22,7 @@ from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
 from spinframe.model.times import microseconds
 from spinframe.sequences.events import shaped_pulse
+from spinframe.simulating.simulate import Outcome
 from spinframe.tcl.runtime.interpreter import Interpreter
 from spinframe.tcl.runtime.sources import Place, Source
 
@@ -91,7 +90,7 @@ class RunningScript(Interpreter):
 
     @property
     def experiment(self) -> Experiment:
-        return self.sequence.run._setup.experiment
+        return experiment_of(self.sequence.run)
 
     def channels_for(self, words: tuple[str, ...], each: int, what: str) -> tuple[str, ...]:
         """Return the channels, if there are `each` words for every one."""

@@ -1,0 +1,103 @@
+"""A group of coupled spins with all that its evolution needs, whatever the sequence.
+
+In: the experiment, some `Spins` and their terms. Out: their Hamiltonian, their start and detect
+operators as matrices, their propagator, and the state spaces that can carry its evolutions.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from spinframe import limits
+from spinframe.contracts.propagator import Propagator
+from spinframe.contracts.state_space import StateSpace
+from spinframe.engine.ensemble.members import Ensemble
+from spinframe.engine.hamiltonian.factored import Hamiltonian
+from spinframe.engine.hamiltonian.spins import Spins
+from spinframe.errors import InputError
+from spinframe.model.arrays import Array
+from spinframe.model.experiment import Experiment
+from spinframe.model.matrices import Matrix, MatrixSpec
+from spinframe.registry import registry
+
+_MOST_ELEMENTS_KEPT = 2**14
+
+
+class Detection(NamedTuple):
+    """The detect operators D in force, and whether the trace is taken with D†."""
+
+    operators: tuple[MatrixSpec, ...]
+    is_adjoint: bool = False
+
+
+class SpinGroup:
+    """It never changes; `changed` makes a twin that shares what it has worked out."""
+
+    def __init__(
+        self, experiment: Experiment, ensemble: Ensemble, hamiltonian: Hamiltonian, own: Propagator
+    ) -> None:
+        self.experiment, self.ensemble, self.hamiltonian = experiment, ensemble, hamiltonian
+        self.spins: Spins = hamiltonian.spins
+        self._matrices: dict[MatrixSpec | Detection, Array] = {}
+        # The operators, and their copies while they are stacked.
+        size, matrices = self.spins.dimension, 2 * len(experiment.start + experiment.detect)
+        what = f"the operators have {size} x {size} elements"
+        limits.require_memory(16 * matrices * size**2, what, "nuclei")
+        self.start = self._stack(experiment.start, "start_operator")
+        self.detect = self._stack(experiment.detect, "detect_operator") * self.spins.others
+        self.propagator = own.for_group(self.spins.each)
+        self.spaces = self._spaces()
+
+    def changed(
+        self, experiment: Experiment, hamiltonian: Hamiltonian, own: Propagator
+    ) -> SpinGroup:
+        """Return it with other values in its Hamiltonian, and a new propagator."""
+        twin = copy.copy(self)
+        twin.experiment, twin.hamiltonian = experiment, hamiltonian
+        twin.propagator = own.for_group(self.spins.each)
+        if own.reads_values:
+            twin.spaces = twin._spaces()
+        return twin
+
+    def matrix(self, spec: MatrixSpec) -> Array:
+        """Return the matrix that a specification stands for."""
+        if isinstance(spec, Matrix):
+            return self.spins.matrix(spec)
+        found = self._matrices.get(spec)
+        return self._kept(spec, self.spins.matrix(spec)) if found is None else found
+
+    def detected(self, detection: Detection) -> Array:
+        """Return the stack of matrices that the traces are taken with."""
+        if detection == (self.experiment.detect, False):
+            return self.detect
+        if (found := self._matrices.get(detection)) is None:
+            stack = self._stack(detection.operators, "detect_operator") * self.spins.others
+            found = self._kept(detection, stack.conj().mT if detection.is_adjoint else stack)
+        return found
+
+    def _kept(self, key: MatrixSpec | Detection, matrix: Array) -> Array:
+        if (len(self._matrices) - 4) * matrix.size > _MOST_ELEMENTS_KEPT:
+            self._matrices.clear()
+        self._matrices[key] = matrix
+        return matrix
+
+    def _stack(self, specs: tuple[MatrixSpec, ...], about: str) -> Array:
+        try:
+            return np.array([self.spins.matrix(spec) for spec in specs])
+        except InputError as error:
+            raise InputError(f"{about}: {error.message}", about=about) from None
+
+    def _spaces(self) -> list[StateSpace]:
+        named = self.propagator.state_space
+        spaces = [
+            registry.find("state_spaces", name, "state space")(
+                self.propagator, self.spins.each, self.start
+            )
+            for name in ([named] if named else sorted(registry.provided("state_spaces")))
+        ]
+        if not any(spaces):
+            raise InputError("no plugin provides a state space for this propagator", about="method")
+        return list(filter(None, spaces))

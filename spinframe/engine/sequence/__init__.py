@@ -1,0 +1,1 @@
+"""In: events. Out: a `Recording` of instructions on a clock, and their time steps."""

@@ -1,0 +1,72 @@
+"""The sums of a simulation as a `Signal`: conjugated, in rows, and on its axes.
+
+The middle of the spectrum lies at the carrier, moved by any offset during acquisition. An offset Δ
+adds 2πΔ·F_z, which moves every line of coherence order p by p·Δ. If all detected lines move alike,
+the axis moves the other way, and each stays at its true shift.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spinframe.engine import Job, Setup
+from spinframe.errors import InputError
+from spinframe.model.arrays import Array
+from spinframe.model.signal import Axis, Origin, Signal
+from spinframe.registry import registry
+
+NO_POINT = "the sequence samples no point; end it with acquire()"
+
+
+def signal_of(setup: Setup, sums: Array, width: float, middle: float) -> Signal:
+    """Return the signal of sums [signal, point]; `width` and `middle` are in Hz."""
+    experiment = setup.experiment
+    if not np.isfinite(sums).all():
+        raise InputError(
+            "the signal is not finite; a value is far too large, or a time step far too long"
+        )
+    rows = experiment.rows or 1
+    points = experiment.points or -(-sums.shape[1] // rows)
+    if not points:
+        raise InputError(NO_POINT)
+    data = np.zeros((len(sums), rows * points), dtype=complex)
+    data[:, : sums.shape[1]] = sums
+    domain = experiment.method.domain
+    if domain == "time" and any(setup.conjugated):
+        data[setup.conjugated] = data[setup.conjugated].conj()
+    kind, field = setup.observed, abs(experiment.system.proton_frequency or 0.0)
+    # The name of an isotope does not tell a magnetogyric ratio of the user's own.
+    is_own = kind is not None and kind != registry.provided("species").get(kind.name, kind)
+    frequency = abs(kind.relative_gamma) * field if kind and is_own and kind.is_nucleus else 0.0
+    middle, name = middle if points > 1 else 0.0, kind.name if kind else ""
+    direct = Axis("direct", points, domain, width, middle, frequency, name)
+    indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
+    # Adding zero turns the -0 of conjugation into 0.
+    origin = Origin(proton_frequency=field)
+    return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count, origin)
+
+
+def middle_of_spectrum(setup: Setup, jobs: Sequence[Job]) -> float:
+    """Return its frequency in Hz from 0 ppm. Lines that do not move alike leave the carrier's."""
+    shifts = set().union(*map(_line_shifts, jobs))
+    if len(shifts) == 1:
+        return 0.0 - shifts.pop()
+    offsets = dict(zip(setup.experiment.system.channels, setup.carrier_offsets, strict=True))
+    kind = setup.observed
+    return offsets.get(kind.name, 0.0) * math.copysign(1, kind.gamma) + 0.0 if kind else 0.0
+
+
+def _line_shifts(job: Job) -> set[float]:
+    """Return by how many Hz offsets move the detected lines, at any time between two points."""
+    offsets, detections = job.recording.offsets_between_points
+    if not any(map(any, offsets)):
+        return set()
+    m, shifts = job.group.hamiltonian.projections.copy(), set()
+    m[list(job.group.hamiltonian.carriers)] = 0
+    for detect in map(job.group.detected, detections):
+        for number, is_mirrored in enumerate(job.setup.conjugated):
+            rows, columns = np.nonzero(detect[number % len(detect)])
+            orders = np.unique(m[:, rows] - m[:, columns], axis=1) * (-1 if is_mirrored else 1)
+            shifts |= set((np.array(list(offsets)) @ orders).ravel().tolist())
+    return shifts

@@ -1,0 +1,129 @@
+"""Warning of time steps that are plainly too long for the spinning.
+
+The rate and the anisotropy only raise a suspicion, since the signal may not feel the anisotropy.
+Some crystallites are then computed again with shorter steps, and that decides.
+"""
+
+import itertools
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from spinframe.contracts.backend import Workload
+from spinframe.engine import Job, Resources, Simulation, backend_named
+from spinframe.errors import InputError, warn
+from spinframe.model.arrays import Array, distinct
+from spinframe.model.events import AcquireBlock, Event, MaxStep
+
+# A step is suspect if the rotor turns further than this, in radians, or if the change of the
+# Hamiltonian within it adds up to more than that.
+_SUSPECT_TURN, _SUSPECT_CHANGE = 0.8, 1.0
+# Beyond these, a job that is too large to try is warned of all the same.
+_HOPELESS_TURN, _HOPELESS_CHANGE = 2.0, 1.0
+# The move of the signal that warns.
+_TOLERATED = 0.1
+_FEWEST_TRIED, _MOST_TRIED = 8, 32
+# The trial may take so many seconds, or else this share of the simulation up to the most.
+_SECONDS_ALLOWED, _SHARE_ALLOWED, _MOST_SECONDS = 0.2, 0.2, 3.0
+
+
+# By ensemble, which the simulations of a loop share: how far the Hamiltonian changed within the
+# worst step that has been judged, in radians.
+_JUDGED: WeakKeyDictionary[object, float] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class StepCap:
+    """Lowers each `max_step` that is longer than so many µs."""
+
+    microseconds: float
+
+    def applied_to(self, event: Event) -> Event:
+        """Return the event that is played instead."""
+        if isinstance(event, MaxStep):
+            return MaxStep(min(event.microseconds, self.microseconds))
+        if isinstance(event, AcquireBlock):
+            return replace(event, body=tuple(map(self.applied_to, event.body)))
+        return event
+
+    def sequence(self, events: Iterable[Event]) -> tuple[Event, ...]:
+        """Return a whole sequence with no longer step."""
+        return MaxStep(self.microseconds), *map(self.applied_to, events)
+
+
+def warn_of_long_steps(simulation: Simulation, jobs: Sequence[Job], resources: Resources) -> None:
+    """Judge the steps of the jobs just run, unless such steps have been judged before."""
+    rate = 2e-6 * math.pi * sum(simulation.experiment.sample.rates)
+    plans = (plan for job in jobs if rate for plan in job.plans)
+    noted = [(longest, limit) for plan in plans for limit, (_, longest) in plan.steps.items()]
+    if not noted:
+        return
+    step, max_step = max(noted)
+    turn = rate * step
+    change = turn * step * 2e-6 * math.pi * max(map(_anisotropy, jobs))
+    if not change or (turn < _SUSPECT_TURN and change < _SUSPECT_CHANGE):
+        return
+    if not change > 4 * _JUDGED.get(simulation.setup.ensemble, 0.0):
+        return
+    _JUDGED[simulation.setup.ensemble] = change
+    # Half of a step can be a whole number of periods too.
+    move = _move(simulation, jobs, StepCap(min(step / 2.5, 0.6 / rate)), resources)
+    is_hopeless = turn > _HOPELESS_TURN and change > _HOPELESS_CHANGE
+    if is_hopeless if move is None else move > _TOLERATED:
+        warn(
+            f"maxdt {max_step:g} (in Python, max_step) is too long for this spinning rate and "
+            "anisotropy, and the result may be far off; `spinframe check --converge` or "
+            "sf.converge finds a step that will do"
+        )
+
+
+def _anisotropy(job: Job) -> float:
+    """Return the largest span of a tensor in Hz."""
+    entries = (
+        entry for entries in job.group.hamiltonian.terms.of_row(0).values() for entry in entries
+    )
+    tensors = (tensor for entry in entries if entry.harmonic for tensor in entry.tensors)
+    spans = (getattr(each, "principal", None) or (0, *each.components) for each in tensors)  # type: ignore[union-attr]
+    return max((max(values) - min(values) for values in spans), default=0.0)
+
+
+def _move(
+    simulation: Simulation, jobs: Sequence[Job], cap: StepCap, resources: Resources
+) -> float | None:
+    """Return how far shorter steps move the signal of some crystallites; None if not tried."""
+    setup, ensemble = simulation.setup, simulation.setup.ensemble
+    is_plain = len(jobs) == jobs[0].place[1] and simulation.plays == 1
+    if not is_plain or ensemble.mesh or setup.controls.is_differentiated:
+        return None
+    capped = simulation.experiment.unchecked(sequence=cap.sequence(simulation.recording.events))
+    controls = replace(setup.controls, shapes=(), values=())
+    try:
+        trial = Simulation(capped, simulation.shortcuts, controls, simulation.scanned)
+        finer = list(itertools.islice(trial.jobs(), len(jobs)))
+    except InputError:  # The shorter steps are more than a limit allows.
+        return None
+    gammas = ensemble.gamma_angles
+    total = (ensemble.row_size if ensemble.is_scan else ensemble.size) // gammas
+    each = sum(job.seconds_for(range(0, gammas, job.unit_size)) for job in (*jobs, *finer))
+    allowed = max(_SECONDS_ALLOWED, _SHARE_ALLOWED * sum(job.workload.seconds for job in jobs))
+    count = min(total, _MOST_TRIED, int(min(allowed, _MOST_SECONDS) / max(each, 1e-9)))
+    if count < min(total, _FEWEST_TRIED):
+        return None
+    spread = distinct((np.arange(0.5, count) * 0.6180339887 % 1 * total).astype(int))
+    chosen = np.arange(total) if count == total else spread
+    members = (gammas * chosen[:, None] + np.arange(gammas)).ravel()
+    kernels = backend_named(None).kernels(resources.kernels, Workload({}, each * count))
+
+    def signal(job: Job) -> Array:
+        units, most = members[:: job.unit_size], len(job.chunks()[0])
+        chunks = (units[first : first + most] for first in range(0, len(units), most))
+        return np.sum([job.run(chunk, kernels, threading.Event()) for chunk in chunks], axis=0)
+
+    own, better = (np.sum(list(map(signal, some)), axis=0) for some in (jobs, finer))
+    # A signal that is all but zero can change by any factor.
+    floor = 1e-3 * sum(job.largest_signal(members[:: job.unit_size]) for job in jobs)
+    return float(np.abs(own - better).max() / max(np.abs([own, better]).max(), floor, 1e-300))
