@@ -8,37 +8,35 @@ from typing import TYPE_CHECKING, Any
 
 from spinframe import hookspecs as _hookspecs
 from spinframe import plugins as _plugins
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.operators import Operator
+from spinframe.algebra.partition import Partition
 from spinframe.contracts.backend import Backend, KernelChoice, Kernels, SpinRotation, Workload
-from spinframe.contracts.evolution import Evolution, MatrixEvolution
+from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.executor import Cluster, Executor
 from spinframe.contracts.formats import Format
 from spinframe.contracts.language import Handles, MethodWord, ParKeyword, Script
 from spinframe.contracts.operators import OperatorSet
 from spinframe.contracts.optimiser import Optimiser, Problem
-from spinframe.contracts.partition import Partition
 from spinframe.contracts.propagator import Propagator
 from spinframe.contracts.state_space import Capability, Costs, Sampling, States, StateSpace
 from spinframe.contracts.steps import Steps
 from spinframe.control.objective import gradient
 from spinframe.control.optimise import Optimum, optimise
 from spinframe.control.variables import Limits
-from spinframe.engine import Run
 from spinframe.errors import InputError, SpinframeWarning, warn
 from spinframe.errors import hint_for as _hint_for
 from spinframe.files import Table, decode_text, read_table, write_file
 from spinframe.files.samples import read_distribution, read_orientations
 from spinframe.files.signals import read_signal
-from spinframe.model.arrays import Array
 from spinframe.model.distortion import Distortion, Waveform
 from spinframe.model.experiment import Experiment, Method
 from spinframe.model.frames import Frame
 from spinframe.model.interactions import Context, InteractionType, Value
 from spinframe.model.interactions import declaration as _declaration
 from spinframe.model.matrices import coherences
-from spinframe.model.operators import Operator
 from spinframe.model.orientations import Orientations, orientations
 from spinframe.model.sample import MAGIC_ANGLE, Distribution, Powder, Rotor, crystal
-from spinframe.model.sequence import acquire
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Axis, Origin, Signal
 from spinframe.model.spins import Species, Spin, species
@@ -53,9 +51,12 @@ from spinframe.model.terms import (
     Vector,
     principal_values,
 )
+from spinframe.plugins.state_spaces.unitary_blocks import MatrixEvolution
 from spinframe.registry import HOOK_VERSION, hookimpl, register_plugin, unregister_plugin
 from spinframe.registry import registry as _registry
+from spinframe.sequences.adaptive import Run
 from spinframe.sequences.events import (
+    acquire,
     acquire_modulus,
     delay,
     effective_hamiltonian,
@@ -96,7 +97,8 @@ if TYPE_CHECKING:
     from spinframe.plotting import plot
     from spinframe.scanning.scan import scan
 
-# Few runs need these, so they are imported on first use.
+# Few runs need the first of these, so they are imported on first use. The others serve lower
+# layers, which must not import them.
 _LATE = {
     "scan": "scanning.scan",
     "check": "checking.outline",
@@ -106,6 +108,9 @@ _LATE = {
     "fit": "fitting.fit",
     "Fit": "fitting.result",
     "plot": "plotting",
+    "MatrixEvolution": "plugins.state_spaces.unitary_blocks",
+    "backend_named": "computing.backends",
+    "Run": "sequences.adaptive",
     "preview": "plotting",
     "write_signal": "files.signals",
 }

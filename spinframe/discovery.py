@@ -1,4 +1,4 @@
-"""Finding plugins: in installed packages, and in single files."""
+"""Finding the plugins of installed packages."""
 
 import os
 import re
@@ -6,13 +6,9 @@ import sys
 from collections.abc import Iterator
 from functools import reduce
 from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
-from spinframe.errors import InputError
-
 GROUP = "spinframe"
-_PLUGIN_FOLDERS: set[str] = set()
 
 
 class Installed(NamedTuple):
@@ -52,44 +48,6 @@ def installed_plugins() -> list[Installed]:
             package = package.lower().replace("_", "-")
             found.setdefault(package, [Installed(*entry, package, version) for entry in entries])
     return sorted(entry for entries in found.values() for entry in entries)
-
-
-def module_from(path: str) -> ModuleType:
-    """Run a Python file as a module; any fault of it becomes an error with its line."""
-    import traceback
-
-    name = "_spinframe_plugin_" + re.sub(r"\W", "_", os.path.basename(path).removesuffix(".py"))
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = path
-    try:
-        with open(path, "rb") as file:
-            source = file.read()
-    except OSError as error:
-        raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
-    # It may import the modules beside it, which come last so that they hide none.
-    if (folder := os.path.dirname(os.path.abspath(path))) not in sys.path:
-        sys.path.append(folder)
-    _PLUGIN_FOLDERS.add(folder)
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        raise InputError(f"{kind}{error}", location=f"{path}:{line}") from None
-    return module
-
-
-def modules_beside_plugins() -> dict[str, ModuleType]:
-    """Return the modules and packages that were imported from the folders of plugin files."""
-    found = {}
-    # In a clone, spinframe itself lies there; its version stands for it.
-    for name, module in sys.modules.copy().items():
-        if (spec := getattr(module, "__spec__", None)) and name != "spinframe" and "." not in name:
-            places = spec.submodule_search_locations or [spec.origin or ""]
-            if _PLUGIN_FOLDERS.intersection(map(os.path.dirname, places)):
-                found[name] = module
-    return found
 
 
 def place_in_module(error: BaseException) -> str:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     import click
 
+    from spinframe.algebra.arrays import Array
     from spinframe.contracts.backend import Backend
     from spinframe.contracts.executor import Cluster, Executor
     from spinframe.contracts.formats import Format
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from spinframe.contracts.optimiser import Optimiser
     from spinframe.contracts.propagator import Propagator
     from spinframe.contracts.state_space import StateSpace
-    from spinframe.model.arrays import Array
     from spinframe.model.distortion import Distortion
     from spinframe.model.experiment import Experiment
     from spinframe.model.frames import Frame

@@ -15,7 +15,7 @@ from typing import Any
 
 import pluggy
 
-from spinframe.discovery import installed_plugins, module_from, place_in_module
+from spinframe.discovery import installed_plugins, place_in_module
 from spinframe.errors import HINTS, InputError, unknown, warn
 from spinframe.version import __version__
 
@@ -129,21 +129,6 @@ class Registry:
                 raise InputError(f"plugin '{name}': {error}") from None
             return name
 
-    def register_file(self, path: str) -> None:
-        """Run a Python file, and add it if it has hooks. It may instead register things itself."""
-        self._load()
-        before, module = self.version, module_from(path)
-        if any(self._manager.parse_hookimpl_opts(module, name) for name in vars(module)):
-            name = os.path.basename(path).removesuffix(".py")
-            self.register(module, f"{name}.py" if name in self._plugins else name, path)
-        elif self.version != before:
-            _check_hook_version(module, path)
-        else:
-            raise InputError(
-                f"the plugin {path} provides nothing; it needs a function marked @sf.hookimpl "
-                "or @sf.register_interaction"
-            )
-
     def unregister(self, name: str) -> None:
         """Remove a plugin."""
         with self._lock:
@@ -246,7 +231,7 @@ class Registry:
     def _add(self, plugin: object, info: PluginInfo) -> None:
         self._plugins[info.name] = info
         info.hooks = plugin
-        _check_hook_version(plugin)
+        check_hook_version(plugin)
         try:
             self._manager.register(plugin, info.name)
         except (pluggy.PluginValidationError, ValueError) as error:
@@ -319,7 +304,8 @@ class Registry:
             self._is_importing = False
 
 
-def _check_hook_version(plugin: object, location: str = "") -> None:
+def check_hook_version(plugin: object, location: str = "") -> None:
+    """Refuse a plugin that was written for later hooks."""
     wanted = getattr(plugin, "HOOK_VERSION", 1)
     if wanted not in range(1, HOOK_VERSION + 1):
         raise InputError(

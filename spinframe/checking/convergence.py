@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.checking.outline import check
 from spinframe.checking.settings import Fixed, Ladder, settings_of
 from spinframe.checking.trials import OutOfReachError, Rungs, Trials
 from spinframe.checking.verdict import Convergence
-from spinframe.engine import NO_CONTROLS, Resources, Setup
+from spinframe.computing.resources import Resources
+from spinframe.engine import NO_CONTROLS, Setup
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 
 # A signal whose limit is zero has no relative error. So no error is taken relative to less than

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.checking.outline import check, in_words
 from spinframe.checking.settings import Ladder
 from spinframe.errors import InputError, SpinframeWarning
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.simulating.simulate import simulate

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import click
 
+from spinframe.files.plugins import register_file
 from spinframe.registry import registry
 
 Command = TypeVar("Command", bound=click.Command)
@@ -34,7 +35,7 @@ def choose_plugins(words: list[str]) -> list[str]:
             raise click.UsageError(f"{flag} needs a {_OPTIONS[flag][0]}")
     registry.block(given["--no-plugin"])
     for path in given["--plugin"]:
-        registry.register_file(path)
+        register_file(path)
     return others
 
 

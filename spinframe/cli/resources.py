@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 import click
 
-from spinframe.engine import Resources, backend_named
+from spinframe.computing.backends import backend_named
+from spinframe.computing.resources import Resources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

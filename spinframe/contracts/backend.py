@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.steps import Steps
-from spinframe.model.arrays import Array
 
 KernelChoice = Literal["auto", "compiled", "array"]
 Precision = Literal["double", "single"]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinframe.contracts.partition import Partition
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.partition import Partition
 
 
 class SparseMatrix(NamedTuple):

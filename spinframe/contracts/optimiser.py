@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

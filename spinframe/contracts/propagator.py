@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.backend import Kernels
-from spinframe.contracts.evolution import NO_GRADIENTS, Evolution, MatrixEvolution
+from spinframe.contracts.evolution import NO_GRADIENTS, Evolution
 from spinframe.contracts.steps import Steps
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.spins import Spin
+from spinframe.registry import registry
 
 
 class Propagator(ABC):
@@ -71,7 +72,7 @@ class Propagator(ABC):
 
     def from_matrix(self, matrix: Array, kernels: Kernels) -> Evolution:
         """Return the evolution ρ → UρU† that takes no time, for one matrix that all share."""
-        return MatrixEvolution(matrix[None], kernels)
+        return registry.late("MatrixEvolution")(matrix[None], kernels)
 
     def finish(self, rf_seconds: float) -> None:
         """Called once when a simulation ends, in the caller's thread: the place to warn.

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import NamedTuple, Self
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.partition import Partition
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.evolution import Evolution
-from spinframe.contracts.partition import Partition
 from spinframe.contracts.steps import Steps
-from spinframe.model.arrays import Array
 
 
 class Capability(Flag):

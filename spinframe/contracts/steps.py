@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.operators import OperatorSet
-from spinframe.model.arrays import Array
 
 _ALL = slice(None)
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.engine import Controls, rewritten
 from spinframe.errors import InputError
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.shape import Shape, boundaries
 from spinframe.simulating.simulate import compute, first_events

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, frozen
 from spinframe.control.objective import Objective
 from spinframe.control.search import Search, Shapes
 from spinframe.control.variables import Cartesian, Coefficients, Limits, Phases
 from spinframe.errors import InputError, finite, whole
 from spinframe.files import PathLike
-from spinframe.model.arrays import Array, frozen
 from spinframe.model.distortion import Distortion
 from spinframe.model.experiment import Experiment
 from spinframe.model.shape import Shape

@@ -7,7 +7,7 @@ it is proportional to the energy of the pulse.
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 from spinframe.model.shape import Shape
 
 

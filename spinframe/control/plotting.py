@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from spinframe.algebra.arrays import Array
 from spinframe.control.objective import Objective
 from spinframe.files import PathLike
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm
 from spinframe.model.sample import Distribution

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.optimiser import Problem
 from spinframe.control.variables import Cartesian
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.pulses.shape_files import write_shape
 from spinframe.registry import registry

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, frozen
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array, frozen
 from spinframe.model.shape import Shape, boundaries
 
 

@@ -8,15 +8,13 @@ The data pass once through its folders, and each imports only those before it:
     planning/     the graph of evolutions, and the tape that computes it
     passes/       one shortcut a file, and the planner that applies them
     running/      a tape on one chunk of members; the way back for gradients
-    driver/       recording, jobs, resources, and what one simulation keeps for the next
+    driver/       recording, jobs, their sum, and what one simulation keeps for the next
 """
 
-from spinframe.engine.driver.adaptive import Run, experiment_of, rewritten, script_variables
-from spinframe.engine.driver.backends import backend_named
-from spinframe.engine.driver.resources import RESOURCES, Progress, Resources
+from spinframe.engine.driver.player import Player, experiment_of, rewritten, script_variables
 from spinframe.engine.driver.simulation import Simulation, start_afresh
 from spinframe.engine.driver.summing import Sums, summed
-from spinframe.engine.ensemble.members import AXIS_NAMES
+from spinframe.engine.ensemble.members import AXIS_NAMES, EnsembleAxis
 from spinframe.engine.hamiltonian.controls import NO_CONTROLS, Controls
 from spinframe.engine.hamiltonian.observed import observed_species
 from spinframe.engine.hamiltonian.setup import Setup, structure_of
@@ -29,19 +27,16 @@ __all__ = [
     "ALL_SHORTCUTS",
     "AXIS_NAMES",
     "NO_CONTROLS",
-    "RESOURCES",
     "Controls",
+    "EnsembleAxis",
     "Job",
-    "Progress",
+    "Player",
     "Recording",
-    "Resources",
-    "Run",
     "Setup",
     "Shortcut",
     "Simulation",
     "Sums",
     "SystemTerms",
-    "backend_named",
     "experiment_of",
     "observed_species",
     "rewritten",

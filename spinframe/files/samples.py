@@ -11,11 +11,11 @@ import re
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, warn
 from spinframe.files.disk import PathLike, read_bytes
 from spinframe.files.header import named_places
 from spinframe.files.table import Table, named_rows, numbers_in, read_table
-from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.orientations import Orientations
 from spinframe.model.sample import Distribution

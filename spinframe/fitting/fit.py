@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from spinframe.engine import RESOURCES
+from spinframe.computing.resources import RESOURCES
 from spinframe.errors import unknown, whole
 from spinframe.files import PathLike
 from spinframe.files.signals import read_signal

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, frozen
 from spinframe.errors import InputError, finite, unknown, whole
-from spinframe.model.arrays import Array, frozen
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
 from spinframe.plotting.sheets import Scale, scale_of

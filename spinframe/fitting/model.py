@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
 from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.sampling import sampled
 from spinframe.fitting.sites import Site
 from spinframe.fitting.variables import Variables
-from spinframe.model.arrays import Array
 
 
 class Model:

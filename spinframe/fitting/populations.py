@@ -15,8 +15,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.engine import observed_species
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import MatrixSpec
 from spinframe.model.system import SpinSystem

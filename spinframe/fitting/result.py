@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.files import PathLike
-from spinframe.model.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

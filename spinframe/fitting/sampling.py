@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
 from spinframe.fitting.measurement import Measurement
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 from spinframe.plotting.sheets import Scale
 from spinframe.processing.fourier import fft, zero_fill

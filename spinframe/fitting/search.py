@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import lmfit
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
 from spinframe.fitting.model import Model
-from spinframe.model.arrays import Array
 
 # Of a finite difference, in sizes: far above the rounding of a simulation, far below curvature.
 STEP = 1e-5

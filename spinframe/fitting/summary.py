@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import warn
 from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.model import Model
@@ -13,7 +14,6 @@ from spinframe.fitting.result import NEGATIVE_SCALE, Curves, Fit
 from spinframe.fitting.search import STEP, Found
 from spinframe.fitting.sites import Site
 from spinframe.fitting.uncertainty import covariance
-from spinframe.model.arrays import Array
 
 # All in sizes, or as fractions of the signal.
 _NO_EFFECT, _ON_THE_BOUND, _ROUGH = 1e-7, 1e-4, 2e-3

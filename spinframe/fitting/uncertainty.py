@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from spinframe.algebra.arrays import Array
 from spinframe.fitting.measurement import Measurement
-from spinframe.model.arrays import Array
 
 # Finite differences cannot tell smaller singular values from zero.
 _SINGULAR = 1e-4

@@ -11,9 +11,9 @@ from typing import Any
 import lmfit
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite, unknown
 from spinframe.fitting.sites import Site
-from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 
 _CONSTANTS = {"pi", "e"}

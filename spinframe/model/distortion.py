@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

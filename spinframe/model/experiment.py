@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from spinframe import limits
+from spinframe.algebra.arrays import Record
 from spinframe.errors import InputError, finite, flag, unknown, whole
-from spinframe.model.arrays import Record
 from spinframe.model.distortion import Distortion
 from spinframe.model.events import Event, Transcript
 from spinframe.model.interactions import Ppm

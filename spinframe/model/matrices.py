@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, Record, frozen
 from spinframe.errors import InputError, whole
-from spinframe.model.arrays import Array, Record, frozen
 
 
 @dataclass(frozen=True, eq=False)

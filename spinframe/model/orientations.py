@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array, Record, frozen
 from spinframe.errors import InputError, unknown
-from spinframe.model.arrays import Array, Record, frozen
 from spinframe.registry import registry
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array, Record, frozen
 from spinframe.errors import InputError, finite, several, warn
-from spinframe.model.arrays import Array, Record, frozen
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.orientations import Orientations
 from spinframe.model.orientations import orientations as named_orientations

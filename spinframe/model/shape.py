@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, Record, frozen
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array, Record, frozen
 from spinframe.registry import registry
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.registry import registry
 from spinframe.version import __version__
 

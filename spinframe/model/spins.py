@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.operators import Operator
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
-from spinframe.model.operators import Operator
 from spinframe.registry import registry
 
 PROTON_GAMMA = 26.7522128e7

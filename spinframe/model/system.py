@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array, Record
+from spinframe.algebra.expressions import parse_operator
+from spinframe.algebra.operators import Operator
 from spinframe.errors import InputError, several, unknown, warn
-from spinframe.model.arrays import Array, Record
-from spinframe.model.expressions import parse_operator
 from spinframe.model.interactions import Interaction, Ppm, declaration
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, coherence_matrix, matrix_spec
-from spinframe.model.operators import Operator
 from spinframe.model.spins import PROTON_GAMMA, Species, Spin, species
 from spinframe.registry import registry
 

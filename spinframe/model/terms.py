@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import Array, frozen
+from spinframe.algebra.operators import Operator
+from spinframe.algebra.rotations import angles_of, axes_of, haeberlen_order
 from spinframe.errors import InputError, finite, several
-from spinframe.model.arrays import Array, frozen
-from spinframe.model.operators import Operator
 from spinframe.model.spins import Spin
 
 # A coupling below this, in Hz, is absent.
@@ -44,14 +45,6 @@ def principal_values(iso: float, aniso: float, eta: float = 0.0) -> tuple[float,
     return iso - aniso * (1 + eta) / 2, iso - aniso * (1 - eta) / 2, iso + aniso
 
 
-def haeberlen_order(values: Sequence[float]) -> list[int]:
-    """Return the places of xx, yy and zz, for which |zz - iso| ≥ |xx - iso| ≥ |yy - iso|."""
-    iso, spread = math.fsum(values) / 3, max(values) - min(values) or 1.0
-    # Of two values equally far from the mean, within rounding, the later one is zz.
-    y, x, z = sorted(range(3), key=lambda axis: round(abs(values[axis] - iso) / spread, 12))
-    return [*sorted((x, y)), z] if values[x] == values[y] else [x, y, z]
-
-
 @dataclass(frozen=True)
 class Tensor:
     """A symmetric tensor: its principal values in Hz, and the angles from there to the crystal."""
@@ -76,7 +69,7 @@ class Tensor:
             raise InputError(f"a tensor is a 3 x 3 matrix, not {elements.shape}")
         values, axes = np.linalg.eigh((elements + elements.T) / 2)
         aligned = cls(tuple(values.tolist()), euler)
-        return cls(aligned.principal, _angles_of(axes.T @ _axes_of(aligned.euler)))
+        return cls(aligned.principal, angles_of(axes.T @ axes_of(aligned.euler)))
 
     def ordered(self) -> Tensor:
         """Return the same tensor with its axes named as by `iso_aniso_eta`, and their angles."""
@@ -84,7 +77,7 @@ class Tensor:
         if order == [0, 1, 2]:
             return self
         values = self.principal
-        return Tensor((values[x], values[y], values[z]), _angles_of(_axes_of(self.euler)[order]))
+        return Tensor((values[x], values[y], values[z]), angles_of(axes_of(self.euler)[order]))
 
     @property
     def iso(self) -> float:
@@ -96,24 +89,6 @@ class Tensor:
     def is_isotropic(self) -> bool:
         """Whether the three principal values are equal."""
         return max(self.principal) - min(self.principal) < NEGLIGIBLE
-
-
-def _axes_of(euler: tuple[float, float, float]) -> Array:
-    """Return the tensor's axes as rows, in the crystal's frame: R_z(α) R_y(β) R_z(γ)."""
-    (ca, cb, cg), (sa, sb, sg) = np.cos(np.radians(euler)), np.sin(np.radians(euler))
-    first = np.array([[ca, -sa, 0], [sa, ca, 0], [0, 0, 1]])
-    return first @ [[cb, 0, sb], [0, 1, 0], [-sb, 0, cb]] @ [[cg, -sg, 0], [sg, cg, 0], [0, 0, 1]]
-
-
-def _angles_of(axes: Array) -> tuple[float, float, float]:
-    """Invert `_axes_of`. A left-handed set is mirrored, which no tensor notices."""
-    axes = axes * np.sign(np.linalg.det(axes))
-    tilt = math.hypot(axes[0, 2], axes[1, 2])
-    alpha = math.degrees(math.atan2(axes[1, 2], axes[0, 2])) if tilt > 1e-14 else 0.0
-    # Gamma from what alpha leaves, so that the two agree even where beta is nearly 0 or 180.
-    sine, cosine, _ = (_axes_of((-alpha, 0, 0)) @ axes)[1]
-    beta, gamma = math.atan2(tilt, axes[2, 2]), math.atan2(sine, cosine)
-    return alpha + 0.0, math.degrees(beta), math.degrees(gamma) + 0.0
 
 
 @dataclass(frozen=True)

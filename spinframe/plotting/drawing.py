@@ -16,8 +16,8 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import AutoMinorLocator
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.plotting.figures import BLUE, COLOURS, ORANGE
 from spinframe.plotting.labels import multiple_for, name_side, printable, with_unit
 from spinframe.plotting.sheets import Scale, Sheet

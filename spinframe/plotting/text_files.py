@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, warn, whole
 from spinframe.files import PathLike, Table, decode_text, read_bytes
 from spinframe.files.signals import read_signal
 from spinframe.files.waveforms import waveform_in
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.plotting.labels import MULTIPLES
 from spinframe.plotting.sheets import Scale, Sheet, sheets_of_shape, sheets_of_signal

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, unknown
-from spinframe.model.arrays import Array
 from spinframe.model.signal import UNKNOWN_ORIGIN, Signal
 from spinframe.processing.checks import (
     Ranges,

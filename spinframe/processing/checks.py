@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite, unknown
 from spinframe.limits import DATA_POINTS
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 
 Ranges = Iterable[tuple[float, float]]

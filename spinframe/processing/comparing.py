@@ -6,8 +6,8 @@ the root of the mean of |f − g|², or the real factor that brings f nearest to
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Signal
 from spinframe.processing.checks import (
     Part,

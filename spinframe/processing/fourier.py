@@ -7,8 +7,8 @@ phases in 2D follow States, Haberkorn and Ruben, J. Magn. Reson. 48 (1982) 286.
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite, whole
-from spinframe.model.arrays import Array
 from spinframe.model.shape import unit_phasor
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import count_of, planes_of, stack_of, width_of

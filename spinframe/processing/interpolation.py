@@ -6,7 +6,7 @@ spline it is local, so a sharp line disturbs only the points beside it.
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 
 def cubic(values: Array, positions: Array) -> Array:

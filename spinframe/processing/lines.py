@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import (
     fraction,

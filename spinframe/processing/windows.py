@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Signal
 from spinframe.processing.checks import fraction, planes_of, width_of
 

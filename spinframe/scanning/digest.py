@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spinframe.discovery import modules_beside_plugins
+from spinframe.files.plugins import modules_beside_plugins
 from spinframe.registry import registry
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from spinframe.engine import Resources
+from spinframe.computing.resources import Resources
 from spinframe.errors import InputError, finite
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration

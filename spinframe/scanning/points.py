@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite
-from spinframe.model.arrays import Array
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Axis
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any, overload
 
-from spinframe.engine import Resources
+from spinframe.computing.resources import Resources
 from spinframe.errors import InputError
 from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment

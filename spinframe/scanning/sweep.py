@@ -6,7 +6,8 @@ from contextlib import closing
 
 import numpy as np
 
-from spinframe.engine import Resources, start_afresh
+from spinframe.computing.resources import Resources
+from spinframe.engine import start_afresh
 from spinframe.errors import InputError, warn
 from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment

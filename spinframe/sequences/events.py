@@ -12,15 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinframe import limits
+from spinframe.algebra.arrays import frozen
 from spinframe.errors import InputError, finite, flag, whole
 from spinframe.model import events
-from spinframe.model.arrays import frozen
 from spinframe.model.events import Event
 from spinframe.model.matrices import MatrixLike, matrix_spec
-from spinframe.model.sequence import Phase, phase_in_degrees
+from spinframe.model.sequence import Events, flatten
 from spinframe.model.shape import Shape
 from spinframe.model.times import duration_in_microseconds, in_microseconds
 
+Phase = float | str
+PHASE_NAMES = {"x": 0.0, "y": 90.0, "-x": 180.0, "-y": 270.0}
 Rf = Mapping[str, float | tuple[float, Phase]]
 
 _SHORTEST_STEP_MICROSECONDS = 1e-6
@@ -167,6 +169,39 @@ def set_start(operator: MatrixLike | None = None) -> Event:
 def set_detect(operator: MatrixLike) -> Event:
     """Change the detect operator."""
     return events.SetDetect(matrix_spec(operator))
+
+
+def acquire(
+    body: Events | None = None,
+    *,
+    points: int | None = None,
+    dwell: float | None = None,
+    phase: Phase = 0.0,
+) -> Event:
+    """Sample one point, or with a `body`, a row of them while the body repeats without a gap.
+
+    The first point is taken at once and the others at intervals of `dwell`. That is by default
+    the inverse of the experiment's spectral width, or else the length of the body. `points` is by
+    default that of the experiment. `phase` is the receiver phase.
+    """
+    if body is None:
+        if points is not None or dwell is not None:
+            raise InputError("acquire with points or dwell needs a body, such as delay(...)")
+        return events.Acquire(phase_in_degrees(phase))
+    interval = None if dwell is None else in_microseconds(dwell, "the dwell time")
+    if interval is not None and interval <= 0:
+        raise InputError(f"the dwell time must be positive, not {interval / 1e6:g}")
+    count = None if points is None else limits.SAMPLED_POINTS.whole(points, "the number of points")
+    return events.AcquireBlock(flatten(body), count, interval, phase_in_degrees(phase))
+
+
+def phase_in_degrees(phase: Phase) -> float:
+    """Return a phase that is given as a number or by name."""
+    if not isinstance(phase, str):
+        return finite(phase, "a phase")
+    if phase.lower() not in PHASE_NAMES:
+        raise InputError(f"unknown phase '{phase}'. Allowed: a number of degrees, x, y, -x, -y")
+    return PHASE_NAMES[phase.lower()]
 
 
 def acquire_modulus() -> Event:

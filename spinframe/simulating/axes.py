@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.engine import Job, Setup
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Origin, Signal
 from spinframe.registry import registry
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from spinframe.engine import Resources, Simulation, structure_of
+from spinframe.computing.resources import Resources
+from spinframe.engine import Simulation, structure_of
 from spinframe.model.events import Target
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal

@@ -13,10 +13,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array, distinct
+from spinframe.computing.backends import backend_named
+from spinframe.computing.resources import Resources
 from spinframe.contracts.backend import Workload
-from spinframe.engine import Job, Resources, Simulation, backend_named
+from spinframe.engine import Job, Simulation
 from spinframe.errors import InputError, warn
-from spinframe.model.arrays import Array, distinct
 from spinframe.model.events import AcquireBlock, Event, MaxStep
 
 # A step is suspect if the rotor turns further than this, in radians, or if the change of the

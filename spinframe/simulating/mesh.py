@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.orientations import Mesh
 from spinframe.model.sample import Powder

@@ -5,24 +5,25 @@ a slip, if the steps are plainly too long, or if lines cannot be interpolated as
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+from spinframe.algebra.arrays import Array
+from spinframe.computing.backends import backend_named
+from spinframe.computing.chunks import chunk_sums
+from spinframe.computing.resources import Progress, Resources
 from spinframe.contracts.backend import KernelChoice, Precision
 from spinframe.engine import (
     ALL_SHORTCUTS,
     NO_CONTROLS,
     Controls,
     Job,
-    Progress,
-    Resources,
     Shortcut,
     Simulation,
-    backend_named,
     start_afresh,
     summed,
 )
 from spinframe.errors import InputError, unknown, warn
-from spinframe.model.arrays import Array
 from spinframe.model.events import Event
 from spinframe.model.experiment import AdaptiveSequence, Experiment
 from spinframe.model.sample import Powder
@@ -112,7 +113,9 @@ def outcomes(
         backend_named(resources.backend_name)
 
     simulation, jobs = planned(experiment, shortcuts, controls, scanned)
-    sums, firsts = summed(simulation, jobs, resources)
+    sums, firsts = summed(
+        simulation, jobs, partial(chunk_sums, simulation, resources), resources.progress
+    )
     setup, recording = simulation.setup, simulation.recording
     warn_of_long_steps(simulation, firsts, resources)
     if not (has_target := recording.has_target):

@@ -13,9 +13,9 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinframe.algebra.arrays import frozen
 from spinframe.errors import InputError, several, unknown
 from spinframe.limits import moderate
-from spinframe.model.arrays import frozen
 from spinframe.model.interactions import (
     Context,
     Declaration,

@@ -7,9 +7,9 @@ aniso = zz − iso and eta = (yy − xx)/aniso.
 
 import math
 
+from spinframe.algebra.rotations import haeberlen_order
 from spinframe.errors import InputError, finite, warn
 from spinframe.model.spins import species
-from spinframe.model.terms import haeberlen_order
 
 # (μ0/4π)ħ for Å and γ in 1e7 rad/s/T. It is 1.9e-5 above today's value; input files rely on it.
 _DIPOLAR_CONSTANT = 1054.59198

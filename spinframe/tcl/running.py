@@ -11,7 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from spinframe.engine import Controls, Progress
+from spinframe.computing.resources import Progress
+from spinframe.engine import Controls
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment

@@ -4,8 +4,8 @@ In comes an experiment that uses a plugin. It is simulated on each backend that 
 array code and with compiled kernels, and the signals must agree to 1e-8.
 """
 
+from spinframe.computing.backends import backend_named
 from spinframe.contracts.backend import KernelChoice
-from spinframe.engine import backend_named
 from spinframe.errors import InputError
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 from spinframe.model.distortion import Distortion, Waveform
 from spinframe.testing.requiring import require, require_close
 

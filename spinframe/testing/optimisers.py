@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.optimiser import Problem
 from spinframe.control.variables import Limits
-from spinframe.model.arrays import Array
 from spinframe.registry import registry
 from spinframe.testing.requiring import require
 

@@ -13,7 +13,7 @@ from scipy.special import jv
 
 import spinframe as sf
 from spinframe.cli.subcommands.check import check as command
-from spinframe.engine import Job
+from spinframe.engine import Job, start_afresh
 
 CSA = sf.SpinSystem("13C", [sf.shift(1, 0, 6e3, 0.4, (10, 20, 30))])
 PAIR = sf.SpinSystem("1H 13C", [sf.dipole(1, 2, -8e3, (0, 30, 0))])
@@ -191,7 +191,9 @@ def test_a_signal_that_poor_settings_make_zero_has_not():
     )
     with pytest.warns(sf.SpinframeWarning, match="too long"):
         result = sf.converge(experiment, tolerance=0.01)
-    assert np.abs(sf.simulate(experiment).data).max() < 1e-12
+    start_afresh()
+    with pytest.warns(sf.SpinframeWarning, match="too long"):
+        assert np.abs(sf.simulate(experiment).data).max() < 1e-12
     assert result.error > 0.5
 
 

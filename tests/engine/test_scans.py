@@ -117,7 +117,7 @@ def test_auto_takes_a_backend_that_repays_only_if_it_agrees(backend_with, monkey
             return super().exponential_product(steps).conj()
 
     expected = sf.simulate(PULSE).data
-    monkeypatch.setattr("spinframe.engine.driver.backends._SHORTEST_JOB_ELSEWHERE", 0)
+    monkeypatch.setattr("spinframe.computing.backends._SHORTEST_JOB_ELSEWHERE", 0)
     kernels = backend_with(Cramped(1000))
     assert_close(sf.simulate(PULSE).data, expected)
     assert kernels.sizes == [4, len(PULSE.sample.orientations)]

@@ -1,7 +1,7 @@
 import pytest
 from gpu import strict_cupy
 
-from spinframe.engine import backend_named
+from spinframe.computing.backends import backend_named
 
 # Where CuPy is installed, the stand-in checks each call against it.
 STAND_IN = pytest.param("stand-in", marks=[pytest.mark.cuda] * bool(strict_cupy.real_cupy))

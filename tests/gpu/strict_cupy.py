@@ -118,7 +118,7 @@ def installed(devices=1, memory=2**32, fused=None):
     `fused(xp, precision)` gives the fused kernels; by default there are none, and no warning.
     """
     from spinframe.backends.cupy import backend
-    from spinframe.engine.driver import backends
+    from spinframe.computing import backends
 
     global _gpu
     _gpu = gpu = Gpu(devices, memory)

@@ -4,7 +4,7 @@ import pytest
 from conformance import test_cases as cases
 from gpu import strict_cupy
 
-from spinframe.engine import backend_named
+from spinframe.computing.backends import backend_named
 
 # Searches of thousands of simulations are left to the full run.
 SOME = [name for name in cases.NAMES[::4] if "optimize" not in name and "fitting" not in name]

@@ -14,7 +14,7 @@ from spinframe.backends.cupy import backend
 from spinframe.backends.cupy.kernels import CupyKernels
 from spinframe.cli.subcommands.selftest import selftest
 from spinframe.cli.subcommands.selftest_cases import CASES
-from spinframe.engine.driver import backends
+from spinframe.computing import backends
 
 PAIR = sf.SpinSystem(["13C", "1H"], [sf.shift(1, 1e3, 8e3, 0.3), sf.dipole(1, 2, -9e3)])
 SPINNING = sf.Powder("zcw20", spin_rate=1e4, gamma_angles=2)

@@ -11,7 +11,7 @@ import click
 
 from spinframe.cli.progress import ProgressBar
 from spinframe.cli.resources import check_resources, resource_options
-from spinframe.engine import Resources
+from spinframe.computing.resources import Resources
 from spinframe.errors import InputError
 
 

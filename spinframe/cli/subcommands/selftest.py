@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from spinframe.engine import Resources, backend_named
+from spinframe.computing.backends import backend_named
+from spinframe.computing.resources import Resources
 from spinframe.errors import InputError
 from spinframe.registry import registry
 
 if TYPE_CHECKING:
+    from spinframe.algebra.arrays import Array
     from spinframe.cli.subcommands.selftest_cases import Case
-    from spinframe.model.arrays import Array
 
 _TOLERANCES = {"double": 1e-8, "single": 1e-3}
 _SMALL_SET = "zcw20"

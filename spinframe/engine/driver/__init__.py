@@ -1,1 +1,1 @@
-"""In: an experiment and the resources to compute it on. Out: the `Sums` of all its jobs."""
+"""In: an experiment. Out: the `Sums` of all its jobs."""

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array, distinct
 from spinframe.engine.ensemble.members import Members, as_array, holds_whole_runs
 from spinframe.engine.hamiltonian.group import SpinGroup
 from spinframe.engine.hamiltonian.setup import Setup
@@ -16,7 +17,6 @@ from spinframe.engine.passes.planner import Planner
 from spinframe.engine.planning.shortcuts import Shortcut
 from spinframe.engine.running.job import Job
 from spinframe.engine.sequence.timeline import Recording
-from spinframe.model.arrays import Array, distinct
 from spinframe.model.experiment import Experiment
 
 # Each job takes some planning, which a few members of a small system do not repay.

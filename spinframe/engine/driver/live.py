@@ -4,9 +4,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.backend import Workload
 from spinframe.contracts.state_space import Capability
-from spinframe.engine.driver.backends import backend_named
 from spinframe.engine.hamiltonian.controls import NO_CONTROLS
 from spinframe.engine.hamiltonian.factored import Hamiltonian
 from spinframe.engine.hamiltonian.factors import MemberBatch
@@ -24,7 +24,7 @@ from spinframe.engine.sequence.step_tables import StepTables
 from spinframe.engine.sequence.stretches import Leaf, StepSettings, Stretch
 from spinframe.engine.sequence.timeline import Timeline
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
+from spinframe.registry import registry
 
 # A sequence may ask for the same instants in every simulation.
 _INSTANTS: WeakKeyDictionary[Hamiltonian, dict[object, Array]] = WeakKeyDictionary()
@@ -47,7 +47,7 @@ def _chunk(group: SpinGroup, number: int) -> Chunk:
     space = next((s for s in group.spaces if Capability.MATRICES in s.capabilities), None)
     if space is None:
         raise InputError("the state space of this propagator has no matrices to ask for")
-    kernels = backend_named(None).kernels("array", Workload({}))
+    kernels = registry.late("backend_named")(None).kernels("array", Workload({}))
     return Chunk(
         group, Plan(space, StepTables(group)), MemberBatch(group, np.array([number])), kernels
     )

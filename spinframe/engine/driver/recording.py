@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinframe import limits
-from spinframe.engine.driver.adaptive import Run, played
+from spinframe.algebra.arrays import Array
+from spinframe.engine.driver.player import Player, played
 from spinframe.engine.ensemble.members import EnsembleAxis, Members
 from spinframe.engine.sequence.merging import LARGEST_DIMENSION, merged, outline
 from spinframe.engine.sequence.timeline import Recording, Timeline
 from spinframe.errors import warn
-from spinframe.model.arrays import Array
 from spinframe.model.events import EffectiveHamiltonian, Event
 from spinframe.model.system import split_value_name
 
@@ -25,7 +25,7 @@ _Alike = list[tuple[Array, list[Array]]]
 
 
 def recordings(
-    run: Run, recording: Recording, first_only: bool
+    run: Player, recording: Recording, first_only: bool
 ) -> Iterator[tuple[Recording, Members]]:
     """Yield recordings that together hold every member once."""
     variables_read = set(run._variables_read)
@@ -43,7 +43,7 @@ def recordings(
 
 
 def _member_by_member(
-    run: Run, recording: Recording, variables_read: set[str]
+    run: Player, recording: Recording, variables_read: set[str]
 ) -> Iterator[tuple[Recording, Members]]:
     setup, experiment = run._setup, run._experiment
     shape, dimension = setup.ensemble.shape, experiment.system.dimension

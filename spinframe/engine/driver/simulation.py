@@ -11,8 +11,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from spinframe.engine.driver.adaptive import Run, played
 from spinframe.engine.driver.jobs import jobs_for
+from spinframe.engine.driver.player import Player, played
 from spinframe.engine.driver.recording import recordings
 from spinframe.engine.hamiltonian.controls import NO_CONTROLS, Controls
 from spinframe.engine.hamiltonian.factors import MemberBatch
@@ -109,7 +109,7 @@ class Simulation:
         deque(itertools.islice(every, 1), maxlen=0)
 
     @cached_property
-    def _first(self) -> tuple[Run, Recording]:
+    def _first(self) -> tuple[Player, Recording]:
         candidates = [recording for key, recording, _ in self._known if key == self._key]
         run, recording = played(self.setup, self.experiment, 0, candidates)
         if not any(recording is known for known in candidates):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe import limits
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.orientations import Mesh
 

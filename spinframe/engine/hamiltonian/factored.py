@@ -15,12 +15,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.harmonics import Harmonics
+from spinframe.algebra.operators import elements
 from spinframe.contracts.operators import Drive, OperatorSet, SparseMatrix
-from spinframe.engine.hamiltonian.rotation import Harmonics
 from spinframe.engine.hamiltonian.terms import SystemTerms
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
-from spinframe.model.operators import elements
 from spinframe.model.system import SpinSystem
 
 
@@ -158,3 +158,22 @@ class Hamiltonian:
         internal = tuple(self.terms.operators.matrices[index] for index in used)
         operator_set = OperatorSet(self.spins.dimension, internal, tuple(map(self.drive, driven)))
         return Layout(operator_set, rows, columns, operator_of.astype(np.int64), varies)
+
+
+def modulation(layout: Layout, factors: Array, columns: int) -> Array:
+    """Return a bound in rad/s on the norm of each harmonic of a Hamiltonian, for one rotor.
+
+    `factors` are those of the layout, and the rotor's series has this many `columns`.
+    """
+    operators = layout.operators
+    sums = np.zeros((len(operators.rest), operators.dimension))
+    for row, (rows, _, values) in zip(sums, operators.rest, strict=True):
+        row += np.bincount(rows, np.abs(values), operators.dimension)
+    sums = sums[:, operators.partition.labels >= 0]
+    bounds = []
+    for cosine in range(1, columns, 2):
+        # A sine follows its cosine.
+        places = np.flatnonzero(layout.time_of == cosine)
+        sizes = np.hypot(factors[places], factors[places + 1])
+        bounds.append((sums[layout.operator_of[places]].T @ sizes).max(initial=0))
+    return np.array(bounds)

@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array, distinct
+from spinframe.algebra.harmonics import as_real_series
+from spinframe.algebra.rotations import Rotations
 from spinframe.engine.ensemble.members import Indices
 from spinframe.engine.hamiltonian.factored import PROFILE_ROW, UNIT_ROW, Z_ROW
 from spinframe.engine.hamiltonian.group import SpinGroup
-from spinframe.engine.hamiltonian.rotation import Rotations, as_real_series, in_laboratory
+from spinframe.engine.hamiltonian.tensors import in_laboratory
 from spinframe.engine.hamiltonian.terms import Entry, SystemTerms, sample_coefficient
-from spinframe.model.arrays import Array, distinct
 from spinframe.model.terms import Tensor, Vector
 
 # A sequence may sweep the rotor angle, so only the latest few are kept.

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.propagator import Propagator
 from spinframe.contracts.state_space import StateSpace
 from spinframe.engine.ensemble.members import Ensemble
 from spinframe.engine.hamiltonian.factored import Hamiltonian
 from spinframe.engine.hamiltonian.spins import Spins
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.matrices import Matrix, MatrixSpec
 from spinframe.registry import registry

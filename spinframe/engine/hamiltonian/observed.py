@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from spinframe.algebra.expressions import spin_operators_in
 from spinframe.errors import InputError, unknown
 from spinframe.model.experiment import Experiment
-from spinframe.model.expressions import spin_operators_in
 from spinframe.model.interactions import Ppm
 from spinframe.model.matrices import MatrixSpec
 from spinframe.model.spins import Species

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from spinframe.contracts.partition import Partition
+from spinframe.algebra.arrays import Array, distinct
+from spinframe.algebra.operators import Operator, Support
+from spinframe.algebra.partition import Partition
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array, distinct
 from spinframe.model.matrices import Coherences, MatrixSpec, coherence_matrix
-from spinframe.model.operators import Operator, Support
 from spinframe.model.system import SpinSystem, check_dimension
 
 # Fewer states cost less than setting up their groups does.

@@ -15,15 +15,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.operators import Operator, elements
+from spinframe.algebra.rotations import Rotations
 from spinframe.contracts.operators import SparseMatrix
-from spinframe.engine.hamiltonian.rotation import Rotations, in_laboratory
-from spinframe.engine.hamiltonian.secular import ELEMENTS, expanded
 from spinframe.engine.hamiltonian.spins import Spins
+from spinframe.engine.hamiltonian.tensors import ELEMENTS, expanded, in_laboratory
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Context, Interaction, Ppm, declaration
-from spinframe.model.operators import Operator, elements
 from spinframe.model.spins import Spin
 from spinframe.model.system import SpinSystem, split_value_name
 from spinframe.model.terms import Euler, OperatorTerm, Tensor, Term, Vector

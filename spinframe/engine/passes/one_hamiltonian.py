@@ -9,7 +9,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spinframe.engine.hamiltonian.bandwidth import highest_harmonic
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.harmonics import highest_harmonic
+from spinframe.algebra.periods import as_ratio
 from spinframe.engine.hamiltonian.factored import Layout
 from spinframe.engine.hamiltonian.factors import MemberBatch
 from spinframe.engine.hamiltonian.group import SpinGroup
@@ -23,9 +25,7 @@ from spinframe.engine.planning.commands import (
 from spinframe.engine.planning.draft import Draft
 from spinframe.engine.planning.graph import Ref
 from spinframe.engine.sequence.instructions import Advance, Cycle
-from spinframe.engine.sequence.periods import as_ratio
 from spinframe.engine.sequence.stretches import Leaf
-from spinframe.model.arrays import Array
 
 _FEWEST_POINTS = 12
 _MOST_FACTORS = 64

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from spinframe.contracts.partition import Partition
+from spinframe.algebra.partition import Partition
 from spinframe.contracts.state_space import Capability, StateSpace
 from spinframe.engine.planning.commands import Command, OneHamiltonian
 from spinframe.engine.planning.draft import Draft

@@ -1,15 +1,16 @@
 """Interpolating an event that occurs at many rotor phases from its evolution at a few.
 
 An evolution is a smooth periodic function of the rotor phase at its start, with no harmonic to
-speak of above K (see `bandwidth`). So 2K + 1 samples give it at any phase, to 1e-13. A long event
-is cut into equal pieces, each of which needs fewer harmonics. Sequences whose timing does not fit
-the rotor, and which therefore share no steps, gain most.
+speak of above K (see `algebra.harmonics`). So 2K + 1 samples give it at any phase, to 1e-13. A long
+event is cut into equal pieces, each of which needs fewer harmonics. Sequences whose timing does not
+fit the rotor, and which therefore share no steps, gain most.
 """
 
 from collections import defaultdict
 from collections.abc import Hashable
 
-from spinframe.engine.hamiltonian.bandwidth import highest_harmonic, modulation
+from spinframe.algebra.harmonics import highest_harmonic
+from spinframe.engine.hamiltonian.factored import modulation
 from spinframe.engine.hamiltonian.factors import MemberBatch
 from spinframe.engine.planning.draft import Draft
 from spinframe.engine.planning.tape import Family

@@ -17,7 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spinframe import limits
-from spinframe.contracts.partition import Partition
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.partition import Partition
+from spinframe.algebra.periods import period_in_steps
 from spinframe.engine.hamiltonian.group import SpinGroup
 from spinframe.engine.planning.phases import (
     KnownFields,
@@ -37,10 +39,8 @@ from spinframe.engine.sequence.instructions import (
     Span,
     Stored,
 )
-from spinframe.engine.sequence.periods import period_in_steps
 from spinframe.engine.sequence.rf import programmed_rf
 from spinframe.engine.sequence.stretches import Divider, Leaf, StepSettings, Stretch, repeated
-from spinframe.model.arrays import Array
 
 # Bounds the tables of one kernel call, and the time until a run notices that it must stop.
 MOST_STEPS_IN_A_LEAF = 2048

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 # A whole turn. The phases that people use are multiples of its unit; others move by 2e-13 rad.
 _TURN = 360 * 10**6 * 36036

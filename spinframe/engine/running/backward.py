@@ -8,14 +8,13 @@ that is no matrix U, as with relaxation, is undone by following the state throug
 
 import numpy as np
 
-from spinframe.contracts.evolution import MatrixEvolution
+from spinframe.algebra.arrays import Array
 from spinframe.engine.planning.tape import Compose, Invert, Move, Operation
 from spinframe.engine.running.machine import Machine, kept_by
 from spinframe.engine.sequence.instructions import Advance, Mask, NewStart, Project, Restart, Target
 from spinframe.engine.sequence.rf import pulled_back
 from spinframe.engine.sequence.stretches import Leaf, Stretch, carrier_turns
 from spinframe.model import events
-from spinframe.model.arrays import Array
 
 
 def gradient(machine: Machine) -> Array:
@@ -107,7 +106,7 @@ class _Sweep:
             self._of_state = matrix * (matrix.conj() * state).sum(axis=(1, 2), keepdims=True)
         elif isinstance(action, Advance):
             before = self._machine.states_before[place][self._start_index]
-            if not isinstance(self._machine.results[inputs[0]], MatrixEvolution):
+            if not self._machine.results[inputs[0]].has_matrix:
                 self._of_state = self._through_factors(inputs[0], before, state)
                 return
             multiply, matrix = self._kernels.multiply, self._matrix(inputs[0])

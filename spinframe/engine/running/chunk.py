@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.backend import Kernels
 from spinframe.contracts.steps import Steps
 from spinframe.engine.hamiltonian.factors import MemberBatch
@@ -9,7 +10,6 @@ from spinframe.engine.hamiltonian.group import SpinGroup
 from spinframe.engine.planning.plan import Plan
 from spinframe.engine.sequence.merging import MemberMatrices
 from spinframe.engine.sequence.stretches import Leaf, StepSettings
-from spinframe.model.arrays import Array
 
 _SETTINGS_KEPT = 4
 

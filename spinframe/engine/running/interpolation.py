@@ -11,13 +11,14 @@ from functools import reduce
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.harmonics import highest_harmonic
 from spinframe.contracts.evolution import Evolution
-from spinframe.engine.hamiltonian.bandwidth import highest_harmonic, modulation
+from spinframe.engine.hamiltonian.factored import modulation
 from spinframe.engine.passes.rotor_phases import PHASES_AT_ONCE
 from spinframe.engine.planning.tape import Family
 from spinframe.engine.running.chunk import Chunk
 from spinframe.engine.sequence.stretches import Leaf
-from spinframe.model.arrays import Array
 
 
 def evolutions_of(family: Family, chunk: Chunk) -> Iterator[Evolution]:

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.backend import Kernels, Workload
 from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.state_space import Capability, States
@@ -27,7 +28,6 @@ from spinframe.engine.running.chunk import Chunk
 from spinframe.engine.running.machine import Machine
 from spinframe.engine.running.sampling import Receiver
 from spinframe.engine.sequence.timeline import Recording
-from spinframe.model.arrays import Array
 
 _BYTES_PER_CHUNK = 48 * 2**20
 _BYTES_FOR_ALL_WORKERS = 4 * 2**30

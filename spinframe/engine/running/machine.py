@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.state_space import States
 from spinframe.engine.hamiltonian.controls import Controls
@@ -40,7 +41,6 @@ from spinframe.engine.sequence.instructions import (
     Target,
 )
 from spinframe.engine.sequence.stretches import Leaf
-from spinframe.model.arrays import Array
 
 
 class Machine:

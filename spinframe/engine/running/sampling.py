@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.state_space import Sampling, States, StateSpace
 from spinframe.engine.passes.one_hamiltonian import samples_in_a_period
@@ -19,7 +20,6 @@ from spinframe.engine.planning.tape import Period
 from spinframe.engine.running.chunk import Chunk
 from spinframe.engine.sequence.instructions import Cycle, Point
 from spinframe.engine.sequence.stretches import Leaf
-from spinframe.model.arrays import Array
 
 # Adds the points of a cycle that starts from some states.
 Acquirer = Callable[[Cycle, States], None]

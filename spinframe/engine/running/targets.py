@@ -5,12 +5,12 @@
 
 from typing import NamedTuple
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.state_space import States
 from spinframe.engine.running.chunk import Chunk
 from spinframe.engine.sequence.instructions import Target
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 
 
 class Score(NamedTuple):

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.periods import common_period
 from spinframe.engine.sequence.instructions import Passes, Piece, Pieces, Repeat, Rotation, Span
-from spinframe.engine.sequence.periods import common_period
 from spinframe.errors import InputError
 
 # How far, in µs, a stored propagator may be from where it belongs.

@@ -8,9 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from spinframe.algebra.arrays import Array
 from spinframe.engine.hamiltonian.group import Detection
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.matrices import MatrixSpec
 
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.matrices import Matrix
 
 # Each member's operator is expanded in up to dimension² others, which pays only for few.

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.distortion import Waveform
 from spinframe.model.experiment import Experiment
 from spinframe.model.shape import unit_phasor

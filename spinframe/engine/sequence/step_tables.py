@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.partition import Partition
 from spinframe.contracts.operators import OperatorSet, SparseMatrix
-from spinframe.contracts.partition import Partition
 from spinframe.contracts.steps import Steps
 from spinframe.engine.hamiltonian.factored import Layout
 from spinframe.engine.hamiltonian.group import SpinGroup
@@ -22,7 +23,6 @@ from spinframe.engine.sequence.stretches import (
     field_of_each_step,
     step_lengths,
 )
-from spinframe.model.arrays import Array
 
 _MOST_BYTES_IN_TABLES = 64 * 2**20
 

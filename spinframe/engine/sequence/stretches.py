@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.periods import period_in_steps
 from spinframe.engine.hamiltonian.group import SpinGroup
 from spinframe.engine.sequence.cutting import rounding_of
 from spinframe.engine.sequence.instructions import Span
-from spinframe.engine.sequence.periods import period_in_steps
 from spinframe.engine.sequence.rf import waveforms
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.matrices import MatrixSpec
 
 # Below this amplitude in Hz (1e-8 rad/s) a channel is off.

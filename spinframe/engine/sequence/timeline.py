@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.engine.hamiltonian.group import Detection
 from spinframe.engine.hamiltonian.setup import Setup
 from spinframe.engine.sequence.acquisition import Acquisition
@@ -39,7 +40,6 @@ from spinframe.engine.sequence.instructions import (
 from spinframe.engine.sequence.step_count import StepCount
 from spinframe.errors import InputError, unknown
 from spinframe.model import events
-from spinframe.model.arrays import Array
 from spinframe.model.interactions import declaration
 from spinframe.model.matrices import Coherences, MatrixSpec
 from spinframe.model.system import split_value_name

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_table
-from spinframe.model.arrays import Array
 from spinframe.plotting import BLUE, new_figure
 from spinframe.plotting.text_files import as_grid
 

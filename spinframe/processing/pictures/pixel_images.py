@@ -8,8 +8,8 @@ import textwrap
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import finite
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Signal
 from spinframe.processing.checks import matrix_of
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite, unknown, warn
 from spinframe.files import PathLike, Table, read_bytes, write_file
 from spinframe.files.waveforms import waveform_in
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.pulses.shapes import wrapped
 

@@ -12,8 +12,8 @@ from typing import Literal
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, finite, unknown, whole
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import count_of

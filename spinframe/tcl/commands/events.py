@@ -11,10 +11,10 @@ from spinframe import limits
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError
 from spinframe.model.sample import MAGIC_ANGLE
-from spinframe.model.sequence import PHASE_NAMES, acquire, phase_in_degrees
 from spinframe.model.times import in_microseconds, microseconds
 from spinframe.registry import hookimpl
 from spinframe.sequences import events as sequence
+from spinframe.sequences.events import PHASE_NAMES, acquire, phase_in_degrees
 from spinframe.tcl.runtime.script import RunningScript
 
 

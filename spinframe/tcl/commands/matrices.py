@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import TclCommand
-from spinframe.engine import Run
 from spinframe.errors import InputError, unknown
-from spinframe.model.arrays import Array
 from spinframe.model.matrices import Coherences, Matrix, coherences
 from spinframe.model.system import check_dimension
 from spinframe.registry import hookimpl
 from spinframe.sequences import events as sequence
+from spinframe.sequences.adaptive import Run
 from spinframe.tcl.commands.events import propagator_slot
 from spinframe.tcl.runtime.script import RunningScript
 

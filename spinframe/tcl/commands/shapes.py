@@ -8,9 +8,9 @@ through `spinframe.processing`. The duration is given only when one is played.
 import numpy as np
 
 from spinframe import limits, processing
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, warn
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.processing.pulses.shapes import Form
 from spinframe.registry import hookimpl

@@ -5,8 +5,9 @@ called once, or once for each crystallite if it asks for its angles or draws ran
 variables are put back after each call, so that the number of calls changes no result.
 """
 
-from spinframe.engine import Run, script_variables
+from spinframe.engine import script_variables
 from spinframe.errors import InputError
+from spinframe.sequences.adaptive import Run
 from spinframe.tcl.runtime.script import RunningScript, SequenceState
 
 _PROCEDURES = r"""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from spinframe.contracts.language import Handles
-from spinframe.engine import Controls, Run, experiment_of
+from spinframe.engine import Controls, experiment_of
 from spinframe.errors import InputError
 from spinframe.files import decode_text
 from spinframe.model.experiment import Experiment
@@ -21,6 +21,7 @@ from spinframe.model.sequence import Events
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
 from spinframe.model.times import microseconds
+from spinframe.sequences.adaptive import Run
 from spinframe.sequences.events import shaped_pulse
 from spinframe.simulating.simulate import Outcome
 from spinframe.tcl.runtime.interpreter import Interpreter

@@ -7,10 +7,10 @@ Aranburu, Heinzel and Sherson, Phys. Rev. A 98 (2018) 022119.
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import Handles, TclCommand
 from spinframe.errors import InputError, whole
 from spinframe.files import write_file
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
 from spinframe.registry import hookimpl

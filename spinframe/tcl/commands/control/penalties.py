@@ -7,10 +7,10 @@ each element, to the data set that holds its gradient.
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import TclCommand
 from spinframe.control.penalties import excess_penalty
 from spinframe.errors import InputError, whole
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape
 from spinframe.model.signal import Signal
 from spinframe.registry import hookimpl

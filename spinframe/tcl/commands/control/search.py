@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import TclCommand
 from spinframe.control.penalties import excess_penalty
 from spinframe.control.search import Search, Shapes
 from spinframe.control.variables import Cartesian, Limits, Phases, Stored
 from spinframe.errors import InputError, unknown, warn, whole
-from spinframe.model.arrays import Array
 from spinframe.model.shape import Shape, boundaries
 from spinframe.registry import hookimpl, registry
 from spinframe.tcl.commands.control.targets import control_scope

@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from spinframe import limits, processing
+from spinframe.algebra.arrays import Array
 from spinframe.contracts.language import TclCommand
 from spinframe.errors import InputError, unknown, whole
-from spinframe.model.arrays import Array
 from spinframe.model.signal import Axis, Signal
 from spinframe.processing.checks import points_of, require_match, rows_of, width_of
 from spinframe.registry import hookimpl

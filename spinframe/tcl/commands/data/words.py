@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from spinframe.algebra.arrays import Array
 from spinframe.errors import InputError, unknown
-from spinframe.model.arrays import Array
 from spinframe.tcl.runtime.script import RunningScript
 
 

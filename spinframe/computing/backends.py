@@ -13,9 +13,9 @@ from functools import cache
 
 import numpy as np
 
+from spinframe.computing.resources import Resources
 from spinframe.contracts.backend import Backend, Kernels, Workload
-from spinframe.engine.driver.resources import Resources
-from spinframe.engine.running.job import Job
+from spinframe.engine import Job
 from spinframe.errors import InputError, warn
 from spinframe.registry import registry
 

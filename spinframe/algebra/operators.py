@@ -9,7 +9,7 @@ from numbers import Number
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 # The spins that a matrix acts on, as (number, count of states), in rising order.
 Support = tuple[tuple[int, int], ...]

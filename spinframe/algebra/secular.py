@@ -9,46 +9,17 @@ Of each operator, only the secular part is kept: what conserves the total m of e
 is in a rotating frame.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
-from spinframe.errors import InputError
-from spinframe.model.arrays import Array
-from spinframe.model.operators import Operator
-from spinframe.model.spins import Spin
-from spinframe.model.terms import NEGLIGIBLE, LabTensor, OperatorTerm, Term, Vector
-
-ELEMENTS: tuple[Callable[[LabTensor], Array], ...] = (
-    lambda lab: lab.t0,
-    lambda lab: lab.t1.real,
-    lambda lab: -lab.t1.imag,
-    lambda lab: lab.t2.real,
-    lambda lab: -lab.t2.imag,
-)
-
-
-def expanded(term: Term) -> list[OperatorTerm]:
-    """Return a term as operators with coefficients."""
-    tensor, terms = term.tensor, []
-    scalar, *operators = _secular_operators(term.first, term.second)
-    if abs(iso := tensor.iso) >= NEGLIGIBLE and scalar:
-        terms.append(OperatorTerm(scalar, iso))
-    if not tensor.is_isotropic:
-        pairs = zip(operators, ELEMENTS, strict=False)
-        terms += [OperatorTerm(operator, part, (tensor,)) for operator, part in pairs if operator]
-    if term.antisymmetric is not None:
-        if term.first == term.second:
-            raise InputError("a tensor between a spin and itself has no antisymmetric part")
-        vector, axes = Vector(term.antisymmetric, term.euler), enumerate(operators[-3:])
-        terms += [OperatorTerm(each, itemgetter(axis), (vector,)) for axis, each in axes if each]
-    return terms
+from spinframe.algebra.operators import Operator
 
 
 @lru_cache(maxsize=1024)
-def _secular_operators(first: Spin, second: Spin | None) -> list[Operator | None]:
+def secular_operators(first: Any, second: Any) -> list[Operator | None]:
+    """Return the nine operators of two `Spin`s in that order; without a second, S is e_z."""
     ix, iy, iz = first.x, first.y, first.z
     if second is None:
         spins = [first]

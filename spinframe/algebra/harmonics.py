@@ -1,76 +1,30 @@
-"""Tensors in the laboratory frame, and the Fourier series that spinning makes of them.
+"""Functions of the rotor phase as Fourier series, and how many harmonics they have.
 
-A tensor passes from its principal axes to the crystal, the rotor and the laboratory. Of rank 2, it
-is a row of spherical components, m = 2 to -2, times a Wigner matrix D(α, β, γ) for each passage; a
-vector is a row (x, y, z) times R_z(α) R_y(β) R_z(γ). The last α turns with the rotor, so a
-polynomial in the tensors is a short Fourier series in time, which a few samples fix exactly.
+A polynomial in tensors that turn with the rotor is a short series, which a few samples fix exactly.
+
+If the harmonic h of the Hamiltonian turns by at most a_h, the evolution at the complex rotor phase
+φ + iy is at most exp(Σ a_h sinh hy) in size. Its harmonic k is then at most that times exp(-ky),
+whatever y is.
 """
 
 import itertools
 import math
-from functools import lru_cache, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from spinframe.model.arrays import Array
-from spinframe.model.terms import LabTensor, Tensor, Vector
+from spinframe.algebra.arrays import Array
+from spinframe.algebra.rotations import Rotations
 
-_M = np.arange(2, -3, -1)
-_RAISING = np.diag(np.sqrt(6.0 - _M[1:] * (_M[1:] + 1)), k=1)
-_JY_VALUES, _JY_VECTORS = np.linalg.eigh((_RAISING - _RAISING.T) / 2j)
-_JY_PROJECTORS = np.einsum("ik,jk->kij", _JY_VECTORS, _JY_VECTORS.conj()).reshape(5, 25)
+# What the harmonics that are left out may add up to.
+_TOLERANCE = 1e-13
+_HEIGHTS = np.geomspace(3e-3, 8, 64)
 
 
-def _wigner(alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike) -> Array:
-    def turns(degrees: ArrayLike, orders: Array) -> Array:
-        return np.exp(-1j * np.radians(degrees)[..., None] * orders)
-
-    small = (turns(beta, np.round(_JY_VALUES)) @ _JY_PROJECTORS).real
-    small = small.reshape(*small.shape[:-1], 5, 5)
-    return turns(alpha, _M)[..., :, None] * small * turns(gamma, _M)[..., None, :]
-
-
-def _cartesian(*angles: ArrayLike) -> Array:
-    from scipy.spatial.transform import Rotation
-
-    rows = np.stack(np.broadcast_arrays(*angles), axis=-1)
-    return Rotation.from_euler("ZYZ", rows, degrees=True).as_matrix()
-
-
-class Rotations:
-    """Passages between frames, one after another. Each is three angles in degrees, or arrays."""
-
-    def __init__(self, *passages: tuple[ArrayLike, ArrayLike, ArrayLike]) -> None:
-        self._passages = passages
-        self._by_rank: dict[bool, Array] = {}
-
-    def of(self, tensor: Tensor | Vector) -> Array:
-        """Return the matrices that turn a tensor of this rank."""
-        if (is_vector := isinstance(tensor, Vector)) not in self._by_rank:
-            each = itertools.starmap(_cartesian if is_vector else _wigner, self._passages)
-            self._by_rank[is_vector] = reduce(np.matmul, each)
-        return self._by_rank[is_vector]
-
-
-@lru_cache(maxsize=4096)
-def _in_crystal(tensor: Tensor | Vector) -> Array:
-    if isinstance(tensor, Vector):
-        return tensor.components @ _cartesian(*tensor.euler)
-    xx, yy, zz = tensor.principal
-    side = (xx - yy) / math.sqrt(6)
-    return np.array([side, 0, ((zz - xx) + (zz - yy)) / 3, 0, side]) @ _wigner(*tensor.euler)
-
-
-def in_laboratory(
-    tensor: Tensor | Vector, to_rotor: Rotations, to_lab: Rotations
-) -> tuple[Array, ...]:
-    """Return the `LabTensor`, or a vector's x, y and z, as arrays [crystallite, rotor phase]."""
-    in_rotor, last = _in_crystal(tensor) @ to_rotor.of(tensor), to_lab.of(tensor)
-    t0, t1, t2 = (in_rotor @ last[:, :, column].T for column in (-3, -2, -1))
-    if isinstance(tensor, Vector):
-        return t0, t1, t2
-    return LabTensor(t0.real, math.sqrt(1.5) * t1, math.sqrt(1.5) * t2)
+def highest_harmonic(angles: Array) -> int:
+    """Return the highest harmonic that counts; `angles[h - 1]` is a_h in radians."""
+    growth = np.sinh(np.outer(_HEIGHTS, np.arange(1, len(angles) + 1))) @ angles
+    tail = np.log(4 / _TOLERANCE / -np.expm1(-_HEIGHTS))
+    return math.floor(min(float(np.min((growth + tail) / _HEIGHTS)), 1e15))
 
 
 class Harmonics:

@@ -8,15 +8,14 @@ import platform
 import threading
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
+from spinframe.algebra.arrays import Array
+from spinframe.computing.backends import kernels_for
+from spinframe.computing.resources import Resources
 from spinframe.contracts.backend import Kernels
-from spinframe.engine.driver.backends import kernels_for
-from spinframe.engine.driver.resources import Resources
-from spinframe.engine.driver.simulation import Simulation
-from spinframe.engine.ensemble.members import Members
-from spinframe.engine.running.job import Job
+from spinframe.engine import Job, Simulation
 from spinframe.errors import InputError
-from spinframe.model.arrays import Array
 from spinframe.model.experiment import Experiment
 from spinframe.registry import registry
 from spinframe.version import __version__
@@ -49,7 +48,7 @@ class RemoteJob:
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise InputError(f"the experiment cannot be sent to other processes: {error}") from None
 
-    def __call__(self, units: Members) -> Array:
+    def __call__(self, units: Any) -> Array:
         self._check_process()
         with _PLANNING:
             job, kernels = _planned(self._work, *self._place, self._resources, registry.version)

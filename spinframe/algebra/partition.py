@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spinframe.model.arrays import Array
+from spinframe.algebra.arrays import Array
 
 
 class Partition:

@@ -1,4 +1,8 @@
-"""Operator expressions such as `I1x + 2*I1y*I2z`."""
+"""Operator expressions such as `I1x + 2*I1y*I2z`.
+
+In: the text and the spins. Out: an `Operator`. `In` stands for the sum over all spins; the letters
+are x, y, z, p and m, c for the central transition, and a and b for the states of a spin 1/2.
+"""
 
 import math
 import re
@@ -9,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from spinframe import limits
+from spinframe.algebra.operators import Operator
 from spinframe.errors import InputError
-from spinframe.model.operators import Operator
-from spinframe.model.spins import Spin
 
 _TOKEN = re.compile(r"I(?:\d+|n)[A-Za-z]?|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|\S")
 _SPIN_OPERATOR = re.compile(r"I(\d+|n)([A-Za-z]?)")
 _LARGEST_DIMENSION_UNCHECKED = 256
+# The model's `Spin`, of which only its size and its operators are used.
+Spin = Any
 
 
 def parse_operator(text: str, spins: Sequence[Spin]) -> Operator:

@@ -1,0 +1,1 @@
+"""Where the chunks of a job run: on which backend, and on which threads, devices or cluster."""
