@@ -113,6 +113,10 @@ _LATE = {
     "Run": "sequences.adaptive",
     "preview": "plotting",
     "write_signal": "files.signals",
+    "with_values": "simulating.names",
+    "warn_of_columns": "simulating.names",
+    "SIGNATURES": "plugins.formats.hdf5",
+    "empty_scan": "plugins.formats.hdf5",
 }
 
 _registry.set_up(

@@ -122,6 +122,7 @@ class ParKeyword:
     `choices`, if any, are the only values allowed for an option. `file_suffix` says that the first
     word names a file, perhaps without this suffix; a value that as a whole names one is one word.
     `propagator` names the only one that reads an option; with any other, the option is refused.
+    An option that is a number can be scanned and fitted; `unit` then labels its axis.
     """
 
     kind: Literal["number", "integer", "boolean", "words"]
@@ -129,6 +130,7 @@ class ParKeyword:
     choices: tuple[Any, ...] = ()
     file_suffix: str | None = None
     propagator: str | None = None
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,12 @@
-"""`fit`: the values of an experiment that best explain a measurement."""
+"""`fit`: the values of an experiment that best explain a measurement.
+
+In come the experiment, the measurement and a start for each name. Out goes the `Fit` that minimises
+
+    χ² = Σ_i |y_i − Σ_s a_s f_s(x_i) − b(x_i)|² / σ_i²
+
+where y is measured with the noise σ, f_s is the processed signal of the site s, a_s its scale, and
+b a baseline. It is the minimum nearest to the start, which need not be the lowest.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +17,16 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from spinframe.computing.resources import RESOURCES
-from spinframe.errors import unknown, whole
+from spinframe.errors import InputError, unknown, whole
 from spinframe.files import PathLike
 from spinframe.files.signals import read_signal
+from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.result import Fit
-from spinframe.model.experiment import Experiment
+from spinframe.fitting.sites import Source, sites_of
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
+from spinframe.simulating.names import FIELD_NAMES
 
-Source = Experiment | Callable[..., Experiment]
 Number = float | Ppm
 Wish = Number | tuple[Number | None, Number | None, Number | None] | str | None
 
@@ -54,8 +63,9 @@ def fit(
 
     `values` gives each name a start, or (start, lowest, highest) with None for no bound, or an
     lmfit expression in other names. A start of None, or a mere list of names, takes the present
-    values. The names are those of the spin system, the arguments of `process` after the signal,
-    "scale", and any that expressions use. `fixed` sets values without varying them.
+    values. The names are those of `Experiment.with_values`, such as "shift_1_iso" or "spin_rate",
+    the arguments of `process` after the signal, "scale", and any that expressions use. `fixed`
+    sets values without varying them.
 
     - `regions` are the ranges of the direct axis to fit, in s, Hz or `ppm`.
     - `part` is by default "both" for a complex FID, and else "real".
@@ -64,10 +74,8 @@ def fit(
     - `iterations` is the most steps to try.
     - `resources` are the keywords of `simulate` that say how to compute, such as `workers`.
     """
-    from spinframe.fitting.measurement import Measurement
     from spinframe.fitting.model import Model
     from spinframe.fitting.search import search
-    from spinframe.fitting.sites import sites_of
     from spinframe.fitting.summary import summarise
     from spinframe.fitting.variables import Variables
 
@@ -82,5 +90,11 @@ def fit(
         site.refer_to(measurement)
     backgrounds = measurement.polynomials(baseline)
     variables = Variables(values, fixed or {}, sites, list(backgrounds))
+    for name in FIELD_NAMES if measurement.borrows_field else ():
+        if name in sites[0].settings and {name, sites[0].prefix + name} & {*variables.reported}:
+            raise InputError(
+                f"{name} cannot be set in this fit, since the measurement needs the field for its "
+                "ppm; give the measurement and the regions in Hz"
+            )
     model = Model(sites, backgrounds, measurement, variables)
     return summarise(model, search(model, iterations))

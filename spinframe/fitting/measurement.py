@@ -1,4 +1,9 @@
-"""The measured points that a fit uses, and their weights."""
+"""The measured points that a fit uses, and their weights.
+
+In comes a `Signal` or columns of x and y, with regions and noise. Out goes one vector of real
+numbers y_i / σ_i: the real parts, the imaginary ones, or both in turn. Simulated points go through
+the same steps, so that the squared distance of two vectors is χ².
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,8 @@ class Measurement:
     """`points[row, x]` at the positions `x` and, in 2D, `rows`; `used` marks the x to fit.
 
     `signal` is the measurement, if it came as one. `own_frequency` is the spectrometer frequency
-    that it states, or 0; `x.carrier` falls back on that of the experiment.
+    that it states, or 0; `x.carrier` falls back on that of the experiment. If a position in ppm
+    rests on that, it `borrows_field`.
     """
 
     def __init__(
@@ -34,9 +40,10 @@ class Measurement:
     ) -> None:
         self.signal = measured if isinstance(measured, Signal) else None
         self.rows: Scale | None = None
-        self.own_frequency = 0.0
+        self.own_frequency, self.borrows_field = 0.0, False
         if self.signal is None:
             self.x, self.points = _columns(measured, frequency)
+            self.borrows_field = str(measured[2]) == "ppm"
         else:
             self._take(self.signal, frequency)
         self._is_complex = np.abs(self.points.imag).max() > 1e-6 * np.abs(self.points.real).max()
@@ -129,6 +136,7 @@ class Measurement:
             return finite(end, "the end of a region")
         if self.x.kind != "frequency":
             raise InputError("a region in ppm needs a measured spectrum")
+        self.borrows_field |= not self.own_frequency
         return end.value * _hertz_per_ppm(self.x.carrier)
 
     def _deviations(self, noise: ArrayLike) -> Array:

@@ -1,4 +1,9 @@
-"""The fitted curve as a function of the free values, and its derivatives."""
+"""The fitted curve as a function of the free values, and its derivatives.
+
+In comes a point p of free values. Out goes m(p) = Σ_s a_s f_s(p) + Σ_n b_n P_n at the measured
+positions: sites with their scales, and Legendre polynomials for the baseline. The Jacobian is
+(m(p + h e_k) − m(p)) / h, with all its steps simulated together.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,8 @@
-"""The picture of a fit."""
+"""The picture of a fit.
+
+In come its curves. Out goes a figure of the measurement, the fit and each site, over the residual;
+in 2D, of contours beside a map of the residual. A good fit leaves a residual that looks like noise.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoMinorLocator
 
 from spinframe.files import PathLike
-from spinframe.fitting.result import Curves
+from spinframe.fitting.curves import Curves
 from spinframe.plotting.drawing import Style, draw_panel
 from spinframe.plotting.figures import BLUE, COLOURS, ORANGE, new_figure, save_figure
 from spinframe.plotting.labels import add_legend, name_side

@@ -1,21 +1,24 @@
-"""The result of a fit."""
+"""`Fit`: the result of a fit, and how it prints.
+
+In come the best values, their errors and the fitted curves. Out goes a table in which each value is
+rounded to the second digit of its error, with the strong correlations and whatever is doubtful.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinframe.algebra.arrays import Array
 from spinframe.files import PathLike
+from spinframe.fitting.curves import Curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from spinframe.fitting.measurement import Measurement
 
 _STRONG_CORRELATION = 0.5
 NEGATIVE_SCALE = (
@@ -23,20 +26,6 @@ NEGATIVE_SCALE = (
     "one, the phase is 180 degrees off (in the measurement, or by the sign of start or detect), or "
     "a site is not there. If the sign is meant, give the scale a negative start"
 )
-
-
-class Curves(NamedTuple):
-    """The measurement, and the terms[term, row, used x] of the fit: the sites, then a baseline."""
-
-    measurement: Measurement
-    sites: list[str]
-    terms: Array
-
-    def everywhere(self, points: Array) -> Array:
-        """Return points[row, used x] at all measured positions, with NaN outside the regions."""
-        whole = np.full(self.measurement.points.shape, complex(math.nan, math.nan))
-        whole[:, self.measurement.used] = points
-        return whole
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

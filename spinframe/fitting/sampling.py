@@ -1,4 +1,9 @@
-"""Bringing a simulated signal to the positions of the measured points."""
+"""Bringing a simulated signal to the positions of the measured points.
+
+In comes a processed signal on its own axes. Out go its values at the measured times or frequencies.
+For a spectrum, a FID is zero filled 32-fold, transformed and interpolated; all else is a cubic
+spline. For a measured FID, exp(2πi Δ t) makes up for the distance Δ between the two references.
+"""
 
 import numpy as np
 from scipy.interpolate import CubicSpline

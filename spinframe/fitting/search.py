@@ -1,4 +1,10 @@
-"""The search for the least squares, in units in which all values matter alike."""
+"""The search for the least squares, in units in which all values matter alike.
+
+In comes a model with its start; out goes the best point. Scales and baseline start from linear
+least squares. Each value is then divided by its size, the change that would remake the signal, so
+that a coupling in MHz and an η can share one trust region. The steps are those of SciPy's
+`least_squares`, through lmfit.
+"""
 
 from typing import Any, NamedTuple
 

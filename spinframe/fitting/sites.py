@@ -1,28 +1,36 @@
-"""One experiment of a fit: simulating it for many values at once, and processing the signals."""
+"""One experiment of a fit: simulating it for many values at once, and processing the signals.
+
+In come rows of values by name. Out goes the processed signal of each row. Recent simulations are
+kept, so a change of a line width or a phase costs none. If the measurement states the frequency of
+0 ppm, the isotope's γ is scaled to it, which puts all shifts on the measured scale.
+"""
 
 from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from spinframe.computing.resources import Resources
 from spinframe.engine import observed_species
 from spinframe.errors import InputError
-from spinframe.fitting.fit import Source
 from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.populations import amount
 from spinframe.model.experiment import Experiment
-from spinframe.model.interactions import Ppm, declaration
+from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
 from spinframe.model.spins import PROTON_GAMMA, Species
-from spinframe.scanning.in_memory import scan
-from spinframe.simulating.simulate import simulate
+from spinframe.simulating import names
+from spinframe.simulating.batches import signals_of
 
+Source = Experiment | Callable[..., Experiment]
 Settings = Mapping[str, float | Ppm]
 Row = tuple[float | Ppm, ...]
+Pairs = tuple[tuple[str, float | Ppm], ...]
 
 
 class Site:
@@ -30,6 +38,7 @@ class Site:
 
     The experiment may come from a function, whose arguments are then values too.
     `present` has the value of each name before the fit; None if an argument has no default.
+    `simulated` has those of the interactions, and `settings` the others of the table of names.
     `stated` has, by isotope, the frequency of 0 ppm that the measurement states.
     """
 
@@ -43,7 +52,8 @@ class Site:
         self._source = source
         self.stated: dict[str, float] = {}
         self._settable = _defaults_of(source) if callable(source) else {}
-        experiment = self._made({})
+        self.settings: dict[str, float | Ppm] = {}
+        experiment = self._made(())
         if experiment.method.domain == "frequency":
             raise InputError(
                 "a stick spectrum (method freq) changes in jumps, so it cannot be fitted; use "
@@ -54,10 +64,16 @@ class Site:
         values = experiment.system.values
         self.simulated = {name: values[name] for name in values if name not in self._settable}
         self.arguments = _arguments_of(process, "process", skip=1) if process else {}
-        self.present = {**self.arguments, **self.simulated, **self._settable}
-        self._process, self._resources = process, resources
+        # An argument of the user's own keeps its meaning, whatever its name.
+        self.settings = {
+            name: names.present_value(experiment, name)
+            for name, entry in names.settings_of(experiment).items()
+            if not (entry.is_whole or name in self._settable or name in self.arguments)
+        }
+        self.present = {**self.arguments, **self.settings, **self.simulated, **self._settable}
+        self._process, self._resources = process, Resources.of(dict(resources))
         self._known: dict[Row, Signal] = {}
-        self._amounts: dict[tuple[tuple[str, float | Ppm], ...], float] = {}
+        self._amounts: dict[Pairs, float] = {}
 
     @property
     def observed_frequency(self) -> float:
@@ -77,75 +93,92 @@ class Site:
             self.stated[direct] = measurement.own_frequency
 
     def takes_ppm(self, name: str) -> bool:
-        """Tell whether a name is a value of the spin system that may be given in ppm."""
-        if name not in self.simulated:
-            return False
-        index, field = self.experiment.system.locate(name)
-        keyword = self.experiment.system.interactions[index].keyword
-        return declaration(keyword).fields[field].allows_ppm
+        """Tell whether a name is a value of the experiment that may be given in ppm."""
+        is_own = name in self.simulated or name in self.settings
+        return is_own and names.look_up(self.experiment, name).allows_ppm
 
     def with_values(self, settings: Settings) -> Experiment:
         """Return the experiment with those of the settings that belong to it."""
-        experiment = self._made({n: settings[n] for n in settings if n in self._settable})
+        experiment = self._made(self._slow(settings))
         return experiment.with_values({n: settings[n] for n in settings if n in self.simulated})
 
     def amount(self, settings: Settings) -> float:
         """Return how many observed spins a scale of 1 stands for, in a unit common to all sites."""
         key = tuple((name, settings[name]) for name in settings if name in self._settable)
         if key not in self._amounts:
-            self._amounts[key] = amount(self._made(dict(key)))
+            self._amounts[key] = amount(self._made(key))
         return self._amounts[key]
 
     def signals(self, rows: Sequence[Settings]) -> list[Signal]:
         """Return the processed signal for each row. What is not known is simulated in one batch."""
-        names = [name for name in rows[0] if name in self.simulated or name in self._settable]
-        keys = [tuple(row[name] for name in names) for row in rows]
+        own = self.simulated, self.settings, self._settable
+        varied = [name for name in rows[0] if any(name in each for each in own)]
+        keys = [tuple(row[name] for name in varied) for row in rows]
         missing = [key for key in dict.fromkeys(keys) if key not in self._known]
         if missing:
-            self._known |= self._simulate(names, missing)
+            self._known |= self._simulate(varied, missing)
         signals = [self._known[key] for key in keys]
         # A search comes back to its last good point, and the summary to its last Jacobian.
         for key in keys:
             self._known[key] = self._known.pop(key)
-        for key in list(self._known)[: -max(len(keys), 2 * len(names) + 8)]:
+        for key in list(self._known)[: -max(len(keys), 2 * len(varied) + 8)]:
             del self._known[key]
         return list(map(self._processed, signals, rows))
 
-    def _made(self, arguments: Settings) -> Experiment:
-        if not callable(self._source):
-            if not isinstance(self._source, Experiment):
-                raise InputError(f"expected an Experiment, not {self._source!r:.60}")
-            return _referred(self._source, self.stated)
-        made = _called(self._source, "the experiment's function", **arguments)
-        if not isinstance(made, Experiment):
-            raise InputError(f"the function must return an Experiment, not {made!r:.60}")
+    def _slow(self, row: Settings) -> Pairs:
+        """Return the values that cannot differ within a batch."""
+        return tuple((n, row[n]) for n in row if n in self._settable or n in self.settings)
+
+    def _made(self, values: Pairs) -> Experiment:
+        made = self._source
+        if callable(made):
+            arguments = {name: value for name, value in values if name in self._settable}
+            made = _called(made, "the experiment's function", **arguments)
+            if not isinstance(made, Experiment):
+                raise InputError(f"the function must return an Experiment, not {made!r:.60}")
+        elif not isinstance(made, Experiment):
+            raise InputError(f"expected an Experiment, not {made!r:.60}")
+        if settings := {name: value for name, value in values if name in self.settings}:
+            with self._advising():
+                made = made.with_values(settings)
+        # The shielding follows from the field, so it comes last.
         return _referred(made, self.stated)
 
-    def _simulate(self, names: list[str], rows: list[Row]) -> dict[Row, Signal]:
+    def _simulate(self, varied: list[str], rows: list[Row]) -> dict[Row, Signal]:
         """Simulate one batch for each experiment that the rows need."""
-        batches: dict[tuple[tuple[str, float | Ppm], ...], list[Row]] = {}
+        if not self._known:
+            own = (name for name in varied if name not in self._settable)
+            entries = {name: names.look_up(self.experiment, name) for name in own}
+            names.check_varied(self.experiment, entries, is_strict=False)
+        batches: dict[Pairs, dict[Row, Settings]] = {}
         for row in rows:
-            pairs = zip(names, row, strict=True)
-            batches.setdefault(tuple(p for p in pairs if p[0] in self._settable), []).append(row)
+            values = dict(zip(varied, row, strict=True))
+            fast = {name: value for name, value in values.items() if name in self.simulated}
+            batches.setdefault(self._slow(values), {})[row] = fast
+        # A function may return what holds only until its next call, so its calls take turns.
+        turns = [[slow] for slow in batches] if self._settable else [list(batches)]
         signals: dict[Row, Signal] = {}
-        for arguments, batch in batches.items():
-            columns = zip(names, zip(*batch, strict=True), strict=True)
-            scanned = {name: column for name, column in columns if name in self.simulated}
-            signals |= zip(batch, self._scan(self._made(dict(arguments)), scanned), strict=True)
+        for turn in turns:
+            made = {slow: self._made(slow) for slow in turn}
+            with self._advising():
+                experiments = {
+                    row: made[slow].with_values(fast)
+                    for slow in turn
+                    for row, fast in batches[slow].items()
+                }
+                found = signals_of(experiments.values(), len(experiments), self._resources)
+                signals |= zip(experiments, found, strict=True)
         return signals
 
-    def _scan(self, experiment: Experiment, columns: Mapping[str, Row]) -> list[Signal]:
-        if not columns:
-            return [simulate(experiment, **self._resources)]
+    @contextmanager
+    def _advising(self) -> Iterator[None]:
         try:
-            batch = scan(experiment, columns, grid=False, **self._resources)
+            yield
         except InputError as error:
             if not self._known:
                 raise
             advice = "The fit tried that value; bounds keep a value in its range"
             raise InputError(f"{error}. {advice}") from None
-        axes = batch.direct, batch.indirect, batch.leading_axes[1:]
-        return [Signal.from_points(points, *axes, batch.origin) for points in batch.data]
 
     def _processed(self, signal: Signal, row: Settings) -> Signal:
         if self._process is None:

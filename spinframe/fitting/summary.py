@@ -1,4 +1,9 @@
-"""From the end of a search to its result, with a warning for whatever makes it doubtful."""
+"""From the end of a search to its result, with a warning for whatever makes it doubtful.
+
+In comes the best point; out goes the `Fit`. The covariance C of the free values gives that of tied
+values and populations as G C Gᵀ, where G holds their derivatives by the free ones. An error is the
+root of a diagonal element.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,9 +13,10 @@ import numpy as np
 
 from spinframe.algebra.arrays import Array
 from spinframe.errors import warn
+from spinframe.fitting.curves import Curves
 from spinframe.fitting.measurement import Measurement
 from spinframe.fitting.model import Model
-from spinframe.fitting.result import NEGATIVE_SCALE, Curves, Fit
+from spinframe.fitting.result import NEGATIVE_SCALE, Fit
 from spinframe.fitting.search import STEP, Found
 from spinframe.fitting.sites import Site
 from spinframe.fitting.uncertainty import covariance

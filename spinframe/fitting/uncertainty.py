@@ -1,4 +1,9 @@
-"""The covariance of fitted values, also where neighbouring points share their noise."""
+"""The covariance of fitted values, also where neighbouring points share their noise.
+
+In come the Jacobian J and the residual. Out goes (JᵀJ)⁻¹ Jᵀ Σ J (JᵀJ)⁻¹, which for white noise,
+Σ = s² 1, is the usual s² (JᵀJ)⁻¹. Apodisation and zero filling correlate the noise of a spectrum;
+Σ is then estimated from the autocorrelation of the residual.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""The named values of a fit: which vary, within what bounds, in what unit, and which follow."""
+"""The named values of a fit: which vary, within what bounds, in what unit, and which follow.
+
+In come the user's starts, bounds, fixed values and ties, such as "2 * shift_1_iso - gap". Out go
+the free values as one vector for the search, and for any such vector, the values of each site.
+A value is in ppm if its start is.
+"""
 
 from __future__ import annotations
 
@@ -130,7 +135,7 @@ class Variables:
 
     def _present(self, name: str) -> float | Ppm:
         found = {site.present[local] for site, local in self._targets(name)}
-        if len(found) != 1 or None in found:
+        if len(found) != 1 or not all(map(_is_given, found)):
             raise InputError(f"{name} has no single present value; give it a start")
         return found.pop()
 
@@ -187,6 +192,10 @@ class Variables:
         is_helper = not self._targets(name) and name not in self.linear
         if in_ppm and (is_helper or self._is_shift(name)):
             self.in_ppm.add(name)
+
+
+def _is_given(present: Any) -> bool:
+    return present is not None and not (isinstance(present, float) and math.isnan(present))
 
 
 def _is_value_name(name: str) -> bool:

@@ -15,7 +15,7 @@ from spinframe.model.interactions import Ppm
 from spinframe.model.matrices import Coherences, Matrix, MatrixLike, MatrixSpec, matrix_spec
 from spinframe.model.sample import Powder, crystal
 from spinframe.model.sequence import Events, flatten
-from spinframe.model.system import SpinSystem
+from spinframe.model.system import SpinSystem, split_value_name
 from spinframe.registry import registry
 
 # It is called with a `Run`.
@@ -153,7 +153,9 @@ class Experiment(Record):
         return replace(self, **changes)
 
     def with_values(self, values: Mapping[str, float | Ppm]) -> Experiment:
-        """Return a copy with some values of the spin system, such as `shift_1_iso`, replaced."""
+        """Return a copy with other values by name, such as `shift_1_iso` or `spin_rate`."""
+        if hasattr(values, "items") and not all(map(split_value_name, values)):
+            return registry.late("with_values")(self, values)
         return self.unchecked(system=self.system.with_values(values))
 
     def _check(self) -> None:
@@ -185,6 +187,8 @@ class Experiment(Record):
         about = "ni" if (self.rows or 1) > (self.points or 1) else "np"
         limits.SAMPLED_POINTS.check(size, what, about)
         limits.DATA_POINTS.check(size * self.signal_count, f"{what} for each operator", about)
+        if self.sample.distribution:
+            registry.late("warn_of_columns")(self)
         keywords = registry.provided("par_keywords")
         allowed = [name for name, keyword in keywords.items() if keyword.apply is None]
         for name in self.options.keys() - allowed:

@@ -1,4 +1,8 @@
-"""The files that a script reads, which are a part of its experiment."""
+"""The files that a script reads, such as shapes and crystal files: a part of its experiment.
+
+In comes each name that the script opens. Out goes a SHA-256 digest of each file, so that a scan
+never mixes points from before and after an edit, within one run or when it is resumed.
+"""
 
 import hashlib
 import os

@@ -1,4 +1,8 @@
-"""A digest of an experiment that is the same in every process, as `hash` and pickles are not."""
+"""A fingerprint of an experiment, by which a stopped scan knows its own file.
+
+In comes any object: arrays, events, even a sequence that is a function. Out goes a SHA-256 digest
+of its contents, which is the same in every process, as `hash` and pickles are not.
+"""
 
 import hashlib
 import sys

@@ -1,4 +1,8 @@
-"""Opening a file that one process may have at a time. The lock ends with the process."""
+"""Keeping two runs of a scan from writing one file.
+
+In comes a path. Out goes the open file, locked, or an error if another process has it. The lock is
+the operating system's, so it ends with the process, even after a kill.
+"""
 
 import errno
 import os

@@ -1,4 +1,8 @@
-"""Values as the command line gives them: ranges, and tables in files."""
+"""The values of a scan, as the command line gives them.
+
+In comes a range such as `spin_rate=5e3:20e3:16`, a list such as `shift_1_iso=1p,5p`, or a text file
+of named columns. Out go names with lists of numbers; a final p means ppm.
+"""
 
 import math
 from fractions import Fraction

@@ -1,4 +1,9 @@
-"""An input file, run up to its first `fsimpson` as if it had other values."""
+"""An input file, run up to its first `fsimpson` as if it had other values.
+
+In come the script and the values of one point. Out goes the `Experiment` that the call would have
+simulated. The values are set before the script computes with them, so that a delay written as
+`1e6/$par(spin_rate)` follows the rate. The script prints nothing and changes no file.
+"""
 
 import copy
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,9 @@
-"""The points of a scan: a grid or a table of values."""
+"""The points of a scan: a grid or a table of values.
+
+In come lists of values by name. Out go the values of point number n, and the axes of the result.
+A grid has every combination, with the last name changing fastest; a table has one point a row.
+`Order` computes them so that the names which are costly to change do so seldom.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -8,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from spinframe.algebra.arrays import Array
-from spinframe.errors import InputError, finite
+from spinframe.errors import InputError, finite, several
 from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Axis
 
@@ -17,22 +22,22 @@ Point = dict[str, float | Ppm]
 
 @dataclass(frozen=True)
 class Column:
-    """The values that one name takes."""
+    """The values that one name takes. If some are in ppm, `in_hertz` are the places of others."""
 
     numbers: Array
     is_ppm: bool
+    in_hertz: frozenset[int] = frozenset()
 
     @classmethod
-    def of(cls, name: str, given: Iterable[float | Ppm]) -> "Column":
+    def of(cls, name: str, given: Iterable[float | Ppm], may_mix: bool) -> "Column":
         """Return the column of some values, or refuse them."""
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            raise InputError(f"the values of {name} must be a list of numbers, not {given!r:.60}")
-        values = list(given)
+        values = several(given, f"the values of {name}")
         in_ppm = {isinstance(value, Ppm) for value in values}
-        if len(in_ppm) > 1:
+        if len(in_ppm) > 1 and not may_mix:
             raise InputError(f"the values of {name} must be all in ppm, or none")
         numbers = [v.value if isinstance(v, Ppm) else finite(v, name) for v in values]
-        return cls(np.array(numbers), True in in_ppm)
+        plain = (at for at, value in enumerate(values) if not isinstance(value, Ppm))
+        return cls(np.array(numbers), True in in_ppm, frozenset(plain if len(in_ppm) > 1 else ()))
 
     @cached_property
     def is_whole(self) -> bool:
@@ -41,7 +46,12 @@ class Column:
 
     def __getitem__(self, index: int) -> float | Ppm:
         number = float(self.numbers[index])
-        return Ppm(number) if self.is_ppm else number
+        return Ppm(number) if self.is_ppm and index not in self.in_hertz else number
+
+    @property
+    def least_whole(self) -> float | Ppm:
+        """The value to try first, since it shows a fraction where none is allowed."""
+        return self[int((self.numbers % 1).argmax())]
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -50,8 +60,12 @@ class Column:
 class Points:
     """Every combination of the columns' values, or their rows. They are numbered as stored."""
 
-    def __init__(self, values: Mapping[str, Iterable[float | Ppm]], is_grid: bool) -> None:
-        self.columns = {name: Column.of(name, column) for name, column in values.items()}
+    def __init__(
+        self, values: Mapping[str, Iterable[float | Ppm]], is_grid: bool, may_mix: bool = False
+    ) -> None:
+        if not hasattr(values, "items"):
+            raise InputError(f'values go by name, as in {{"spin_rate": [8e3]}}, not {values!r:.60}')
+        self.columns = {name: Column.of(name, column, may_mix) for name, column in values.items()}
         self.is_grid = is_grid
         lengths = tuple(map(len, self.columns.values()))
         if not lengths or not all(lengths):

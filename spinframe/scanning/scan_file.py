@@ -1,9 +1,10 @@
 """The file of a scan, which survives a kill or a full disk at any moment.
 
-It grows as NAME.part, with another signature than HDF5's. Its structure is written once, and
-then only numbers are filled in. Behind the HDF5 data stands a record: the count of finished
-points, and lines of JSON. The first says whose file it is; the others list data files. The count
-rises only when the points are on the disk, and every change of state is one write of 8 bytes.
+In come finished points; out goes an HDF5 file. It grows as NAME.part, with another signature than
+HDF5's. Its structure is written once, and then only numbers are filled in. Behind the HDF5 data
+stands a record: the count of finished points, and lines of JSON. The first says whose file it is;
+the others list data files. The count rises only when the points are on the disk, and every change
+of state is one write of 8 bytes.
 """
 
 import json
@@ -16,11 +17,12 @@ from typing import Any
 
 from spinframe.errors import InputError
 from spinframe.files import PathLike
-from spinframe.plugins.formats.hdf5 import BEING_MADE, SIGNATURE, UNFINISHED, end_of_data
+from spinframe.registry import registry
 from spinframe.scanning.data_files import DataFiles
 from spinframe.scanning.locking import open_alone
 
 _WORD = 8
+SIGNATURE, BEING_MADE, UNFINISHED = registry.late("SIGNATURES")
 
 
 class ScanFile:
@@ -72,7 +74,7 @@ class ScanFile:
 
     def begin(self, structure: bytes, notes: dict[str, Any]) -> None:
         """Write the HDF5 structure and the record."""
-        self.require_room(end_of_data(structure))
+        self.require_room(_end_of_data(structure))
         self._write(0, BEING_MADE)
         self._sync()
         self._write(_WORD, structure[_WORD:])
@@ -177,9 +179,14 @@ def in_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
+def _end_of_data(beginning: bytes) -> int:
+    """Return where the HDF5 data end, as the superblock (version 2) at the file's start says."""
+    return int.from_bytes(beginning[28:36], "little")
+
+
 def _place_of_record(beginning: bytes) -> int:
     # Aligned, the count lies within one sector of the disk.
-    return -(-end_of_data(beginning) // _WORD) * _WORD
+    return -(-_end_of_data(beginning) // _WORD) * _WORD
 
 
 def _foreign(name: str) -> InputError:

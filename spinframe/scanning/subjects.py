@@ -1,41 +1,43 @@
-"""What is scanned: an experiment, or an input file. Either gives the experiment of a point."""
+"""What is scanned: an experiment, or an input file.
+
+In come the values of one point, and out goes its `Experiment`. An experiment takes them by the
+table of names, and keeps its sequence. An input file runs again, so its sequence follows them.
+Names and values that cannot be varied are refused here, before anything is computed.
+"""
 
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from spinframe.errors import InputError, unknown, whole
+from spinframe.errors import unknown
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.interactions import Ppm, declaration
 from spinframe.model.system import split_value_name
 from spinframe.scanning.data_files import DataFiles, WatchedSandbox
-from spinframe.scanning.in_memory import unit_of
 from spinframe.scanning.paused import PausedScript
-from spinframe.scanning.points import Column, Point, Points
+from spinframe.scanning.points import Point, Points
+from spinframe.simulating import names
 from spinframe.tcl.experiment.parameters import keywords
 from spinframe.tcl.runtime.sources import Source
 
-_UNITS = {
-    "Hz": "proton_frequency spin_rate inner_spin_rate outer_spin_rate sw sw1",
-    "deg": "rotor_angle inner_rotor_angle outer_rotor_angle gamma_zero",
-    "T": "magnetic_field",
-}
 _READS_SPINSYS = re.compile(r"spinsys\s*\(|(?:array\s+\w+|upvar\s+\S+)\s+(?:::)?spinsys\b")
 
 
 class Subject:
-    """An experiment whose values of the spin system are varied.
+    """An experiment whose values are varied.
 
-    `units` has the unit of each name. A change in one of the names `rerun` costs a run of the
-    script. `text`, `arguments` and `files` are what the experiment was made from.
+    `units` has the unit of each name. A change in one of the names `rerun` costs a new setup, or a
+    run of the script. `text`, `arguments` and `files` are what the experiment was made from.
     """
 
-    def __init__(self, experiment: Experiment, points: Points) -> None:
+    def __init__(self, experiment: Experiment, points: Points, is_strict: bool) -> None:
         self._experiment = experiment
-        self.units = _units_of_values(experiment, points.columns)
-        self.rerun: list[str] = []
+        entries = {name: names.look_up(experiment, name) for name in points.columns}
+        names.check_varied(experiment, entries, is_strict=is_strict)
+        self.units = _units(experiment, entries, points)
+        self.rerun = [name for name, entry in entries.items() if entry.part != "system"]
         self.text = ""
         self.arguments: tuple[str, ...] = ()
         self.files = DataFiles(Path())
@@ -94,12 +96,12 @@ class InputFile(Subject):
         par = script.array("par")
         experiment = paused.experiment({})
         system, words = experiment.system, script.array("spinsysres")
-        values = {n: c for n, c in points.columns.items() if n not in par and split_value_name(n)}
-        self.units = _units_of_values(experiment, values)
+        values = [name for name in points.columns if name not in par and split_value_name(name)]
+        entries = {}
         for name, column in points.columns.items():
             if name in values:
-                index, field = system.locate(name)
-                self._labels[name] = f"{system.interactions[index].label}_{field}"
+                entries[name] = names.look_up(experiment, name)
+                self._labels[name] = entries[name].key
                 written = _written(words, self._labels[name])
             else:
                 if name not in par and name not in known:
@@ -107,13 +109,14 @@ class InputFile(Subject):
                     own = [word for word in par if word not in known]
                     raise unknown("name to vary", name, [*own, *system.values, *numeric])
                 kind = known[name].kind if name in known else "number"
-                _check_setting(name, column, kind, experiment)
-                self.units[name] = next((u for u, n in _UNITS.items() if name in n.split()), "")
+                entries[name] = names.in_script(name, kind)
                 self._absent += [name] * (name not in script.places)
                 written = par.get(name, "0") if kind == "number" else "0"
             # Tcl divides integers as integers, so a value is written as the file writes it.
             if column.is_whole and re.fullmatch(r"\s*[-+]?\d+\s*", written):
                 self._integers.add(name)
+        names.check_varied(experiment, entries, is_strict=True)
+        self.units = _units(experiment, entries, points)
         sources = script.sources.main, *script.sources.others.values()
         sees_lines = any(_READS_SPINSYS.search(source.written) for source in sources)
         self.rerun = [name for name in points.columns if sees_lines or name not in values]
@@ -124,36 +127,16 @@ class InputFile(Subject):
         return str(int(value)) if name in self._integers else repr(value)
 
 
-def _units_of_values(experiment: Experiment, columns: dict[str, Column]) -> dict[str, str]:
-    """Check some names of the spin system, and return their units."""
-    system, distribution = experiment.system, experiment.sample.distribution
-    averaged = filter(split_value_name, distribution.columns if distribution else ())
-    replaced = set(map(system.locate, averaged))
-    seen: dict[tuple[int, str], str] = {}
-    for name, column in columns.items():
-        place = system.locate(name)
-        if seen.setdefault(place, name) != name:
-            raise InputError(f"{seen[place]} and {name} are the same value; vary it once")
-        if place in replaced:
-            raise _averaged(name)
-        system.with_values({name: column[int((column.numbers % 1).argmax())]})
-    return {name: "ppm" if c.is_ppm else unit_of(experiment, name) for name, c in columns.items()}
-
-
-def _check_setting(name: str, column: Column, kind: str, experiment: Experiment) -> None:
-    distribution = experiment.sample.distribution
-    if distribution and name in distribution.columns:
-        raise _averaged(name)
-    if kind == "words":
-        raise InputError(f"{name} takes words, and only numbers can be varied")
-    if column.is_ppm:
-        raise InputError(f"{name} cannot be given in ppm")
-    if kind != "number":
-        whole(column[int((column.numbers % 1).argmax())], f"each value of {name}")
-
-
-def _averaged(name: str) -> InputError:
-    return InputError(f"{name} cannot be varied: it is averaged over, which replaces its value")
+def _units(
+    experiment: Experiment, entries: dict[str, names.Name], points: Points
+) -> dict[str, str]:
+    """Check the values of the names, and return the units of their axes."""
+    for name, column in points.columns.items():
+        if entries[name].part == "system":
+            experiment.system.with_values({name: column.least_whole})
+        else:
+            entries[name].checked(name, column.least_whole)
+    return {name: "ppm" if c.is_ppm else entries[name].unit for name, c in points.columns.items()}
 
 
 def _written(results: dict[str, str], label: str) -> str:

@@ -1,12 +1,18 @@
-"""What a few points of a scan tell about all: their order, their blocks and their axes."""
+"""What a few points of a scan tell about all, before any is simulated.
+
+In come the experiments at the first point and at the extremes of each name. Out go the names that
+should change seldom, how many points to compute between two saves, and whether the spectral
+widths, the field or the reference differ between points. A file needs all that before it begins.
+"""
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from spinframe.errors import InputError, warn
 from spinframe.model.experiment import Experiment
+from spinframe.model.interactions import Ppm
 from spinframe.model.signal import Signal
 from spinframe.scanning.points import Point, Points, described
 from spinframe.scanning.subjects import Subject
@@ -14,7 +20,7 @@ from spinframe.simulating.batches import estimated_seconds, may_share_batch
 from spinframe.simulating.simulate import spectral_width
 
 # What may differ between the signals of a scan, although a `Signal` has only one of each.
-SETTINGS = "sw", "sw1", "proton_frequency"
+SETTINGS = "sw", "sw1", "proton_frequency", "reference"
 
 _MOST_IN_BLOCK, _MOST_NUMBERS_IN_BLOCK = 1024, 2**20
 # Where an experiment leaves the number of its points open.
@@ -28,14 +34,13 @@ class Survey:
     """Looks at the first point, and at the extremes of each name. Most errors show there.
 
     `slow` are the names that should change seldom: first those that end a batch. `varying` are the
-    `SETTINGS` that differ between points. `size` is the least count of numbers in one signal.
+    `SETTINGS` that differ between points.
     """
 
     def __init__(self, subject: Subject, points: Points) -> None:
         self._subject, self._points = subject, points
         self.varying: list[str] = []
         self.first, self._settings = self._look_at(points[0])
-        self.size = math.prod(_shape(self.first))
         self._is_adaptive = callable(self.first.sequence)
         subject.close()
         if not self._is_adaptive and subject.at(points[0]) != self.first:
@@ -53,19 +58,8 @@ class Survey:
         each += _SECONDS_TO_RERUN * (len(self._subject.rerun) == len(self._points.columns))
         share, least, most = _REMOTE_BLOCK if is_remote else _LOCAL_BLOCK
         seconds = min(max(share * each * self._points.count, least), most)
-        size = self.size * (1 if self.first.points else _USUAL_POINTS)
+        size = least_size(self.first) * (1 if self.first.points else _USUAL_POINTS)
         return max(1, min(int(seconds / each), _MOST_IN_BLOCK, _MOST_NUMBERS_IN_BLOCK // size))
-
-    def common(self, signal: Signal) -> Signal:
-        """Return a signal without the settings that vary; 0 stands for unknown."""
-        if not self.varying:
-            return signal
-        kept = {n: 0.0 if n in self.varying else v for n, v in settings_of(signal).items()}
-        return signal.replace(
-            direct=signal.direct.replace(width=kept["sw"]),
-            indirect=signal.indirect.replace(width=kept["sw1"]),
-            origin=dataclasses.replace(signal.origin, proton_frequency=kept["proton_frequency"]),
-        )
 
     def _ends_batches(self, name: str) -> bool:
         first, others = self._points[0], []
@@ -88,18 +82,40 @@ class Survey:
         ]
         return experiment
 
-    def _look_at(self, point: Point) -> tuple[Experiment, dict[str, float]]:
+    def _look_at(self, point: Point) -> tuple[Experiment, dict[str, object]]:
         with blaming(point):
             experiment = self._subject.at(point)
             field = abs(experiment.system.proton_frequency or 0.0)
-            settings = spectral_width(experiment), experiment.indirect_width, field
+            widths = spectral_width(experiment), experiment.indirect_width
+        settings = *widths, field, _carriers(experiment)
         return experiment, dict(zip(SETTINGS, settings, strict=True))
 
 
 def settings_of(signal: Signal) -> dict[str, float]:
     """Return the `SETTINGS` of a signal."""
-    values = signal.direct.width, signal.indirect.width, signal.origin.proton_frequency
+    direct = signal.direct
+    values = direct.width, signal.indirect.width, signal.origin.proton_frequency, direct.reference
     return dict(zip(SETTINGS, values, strict=True))
+
+
+def without(signal: Signal, varying: Collection[str]) -> Signal:
+    """Return a signal without the settings that vary; 0 stands for unknown."""
+    if not varying:
+        return signal
+    kept = {name: 0.0 if name in varying else each for name, each in settings_of(signal).items()}
+    carrier = 0.0 if "proton_frequency" in varying else signal.direct.carrier
+    return signal.replace(
+        direct=signal.direct.replace(
+            width=kept["sw"], reference=kept["reference"], carrier=carrier
+        ),
+        indirect=signal.indirect.replace(width=kept["sw1"]),
+        origin=dataclasses.replace(signal.origin, proton_frequency=kept["proton_frequency"]),
+    )
+
+
+def least_size(experiment: Experiment) -> int:
+    """Return the least count of numbers in its signal."""
+    return math.prod(_shape(experiment))
 
 
 def other_shape(
@@ -121,6 +137,14 @@ def blaming(point: Point) -> Iterator[None]:
     except InputError as error:
         message = f"{error.message} (at {described(point)})"
         raise InputError(message, about=error.about, location=error.location) from None
+
+
+def _carriers(experiment: Experiment) -> object:
+    """Return what decides the reference of the signal, as far as a value can change it."""
+    given = experiment.carrier
+    values = given.values() if isinstance(given, dict) else [given]
+    follows_field = any(isinstance(value, Ppm) and value.value for value in values)
+    return given, follows_field and experiment.system.proton_frequency
 
 
 def _shape(experiment: Experiment) -> tuple[int, ...]:

@@ -1,8 +1,14 @@
-"""Computing the points of a scan, block by block, into memory or into a file."""
+"""Computing the points of a scan, into memory or block by block into a file.
+
+In come a subject, its points and the resources. Out go the signals, stacked along the scan's axes.
+A `Signal` has one spectral width, field and reference. Where the points differ in one, the result
+has 0 for it, and a file lists the value of each point.
+"""
 
 import dataclasses
 from collections.abc import Iterator
 from contextlib import closing
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +18,12 @@ from spinframe.errors import InputError, warn
 from spinframe.files import PathLike
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Origin, Signal
-from spinframe.plugins.formats.hdf5 import empty_scan
+from spinframe.registry import registry
 from spinframe.scanning.digest import code_of_plugins, digest_of
 from spinframe.scanning.points import Order, Points, described
 from spinframe.scanning.scan_file import ScanFile
 from spinframe.scanning.subjects import Subject
-from spinframe.scanning.survey import Survey, blaming, other_shape, settings_of
+from spinframe.scanning.survey import Survey, blaming, least_size, other_shape, settings_of, without
 from spinframe.simulating.batches import signals_of
 
 _BYTES_PER_NUMBER = 16
@@ -26,28 +32,48 @@ _BYTES_PER_NUMBER = 16
 class Sweep:
     """One run of a scan."""
 
+    _order: Order
+
     def __init__(self, subject: Subject, points: Points, resources: Resources) -> None:
         self._subject, self._points, self._resources = subject, points, resources
-        self._survey = Survey(subject, points)
-        self._order = Order(points, self._survey.slow)
+        # The `SETTINGS` that differ between points, as far as that is known.
+        self._varying: list[str] = []
         # The shape of the first signal, and its axes and field as text.
         self._shape: tuple[int, ...] = ()
         self._frame = ""
 
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self._subject, self._points)
+
     def into_memory(self) -> Signal:
         """Return the whole scan."""
-        points = self._points
-        if points.count * self._survey.size * _BYTES_PER_NUMBER > np.iinfo(np.intp).max:
+        points, subject = self._points, self._subject
+        # Only a script must be tried to learn what its names do.
+        self._order = Order(points, self._survey.slow if subject.text else subject.rerun)
+        size = least_size(self._survey.first if subject.text else self._experiment(0))
+        if points.count * size * _BYTES_PER_NUMBER > np.iinfo(np.intp).max:
             raise MemoryError(f"The scan has {points.count} points.")
-        data = np.empty((points.count, self._survey.size), complex)
-        for number, signal in self._signals(0, points.count):
+        data = np.empty((points.count, size), complex)
+        signals = self._signals(0, points.count)
+        number, first = next(signals)
+        self._shape, settings = first.data.shape, settings_of(first)
+        data = data if first.data.size == size else np.empty((len(data), first.data.size), complex)
+        data[number], axes = first.data.ravel(), (first.axes, first.indirect, first.origin)
+        for number, signal in signals:
+            if (signal.axes, signal.indirect, signal.origin) != axes:
+                differing = [n for n, each in settings_of(signal).items() if each != settings[n]]
+                self._varying += [name for name in differing if name not in self._varying]
+                self._frame = self._frame_of(first)
+                self._check(number, signal)
             data[number] = signal.data.ravel()
-        like = self._like(signal)
-        axes = [*points.axes(self._subject.units), *like.leading_axes, like.indirect, like.direct]
-        return Signal(data.reshape(*points.shape, *self._shape), axes, like.origin)
+        like = self._like(first)
+        every = [*points.axes(subject.units), *like.leading_axes, like.indirect, like.direct]
+        return Signal(data.reshape(*points.shape, *self._shape), every, like.origin)
 
     def into_file(self, path: PathLike) -> int:
         """Compute what the file lacks, and return the count of points that it had."""
+        self._order, self._varying = Order(self._points, self._survey.slow), self._survey.varying
         # "auto" goes by what the process has done before, and the two ways round differently.
         if self._resources.kernels == "auto":
             self._resources = dataclasses.replace(self._resources, kernels="compiled")
@@ -82,7 +108,7 @@ class Sweep:
 
     def _fill(self, file: ScanFile) -> None:
         survey, count = self._survey, self._points.count
-        file.require_room(count * survey.size * _BYTES_PER_NUMBER)
+        file.require_room(count * least_size(survey.first) * _BYTES_PER_NUMBER)
         is_remote = self._resources.scheduler is not None
         if file.notes:
             self._shape, self._frame = tuple(file.notes["shape"]), file.notes["frame"]
@@ -93,6 +119,8 @@ class Sweep:
             self._subject.close()
             end = min(file.done + block, count)
             signals = dict(self._signals(file.done, end))
+            for number, signal in signals.items():
+                self._check(number, signal)
             if not file.notes:
                 self._begin(file, next(iter(signals.values())), block)
             file.save(self._pieces(signals, *file.notes["offsets"]), end)
@@ -102,7 +130,7 @@ class Sweep:
         columns = {} if points.is_grid else points.columns
         table = {name: (column.numbers, units[name]) for name, column in columns.items()}
         like, axes = self._like(signal), points.axes(units)
-        structure, *offsets = empty_scan(like, axes, table, self._survey.varying)
+        structure, *offsets = registry.late("empty_scan")(like, axes, table, self._varying)
         notes = {"block": block, "offsets": offsets, "shape": self._shape, "frame": self._frame}
         file.begin(structure, notes)
 
@@ -112,7 +140,7 @@ class Sweep:
         for number, signal in signals.items():
             points = signal.data.astype("<c16").tobytes()
             yield of_points + number * len(points), points
-            if varying := [settings_of(signal)[name] for name in self._survey.varying]:
+            if varying := [settings_of(signal)[name] for name in self._varying]:
                 settings = np.array(varying, "<f8").tobytes()
                 yield of_settings + number * len(settings), settings
 
@@ -129,16 +157,18 @@ class Sweep:
             if self._subject.text and signal.direct.reference:
                 # As in the files that the script saves; each point may have another offset.
                 signal = signal.replace(direct=signal.direct.replace(reference=0.0))
-            self._check(number, signal)
             yield number, signal
 
     def _experiment(self, number: int) -> Experiment:
         with blaming(point := self._points[number]):
             return self._subject.at(point)
 
+    def _frame_of(self, signal: Signal) -> str:
+        common = without(signal, self._varying)
+        return repr([common.axes, common.indirect, common.origin.proton_frequency])
+
     def _check(self, number: int, signal: Signal) -> None:
-        common = self._survey.common(signal)
-        frame = repr([common.axes, common.indirect, common.origin.proton_frequency])
+        frame = self._frame_of(signal)
         if not self._shape:
             self._shape, self._frame = signal.data.shape, frame
         if signal.data.shape != self._shape:
@@ -147,16 +177,23 @@ class Sweep:
         if frame != self._frame:
             raise InputError(
                 f"the signal at {described(self._points[number])} has another spectral width, "
-                "field or nucleus than those at the ends of the ranges; scan it apart"
+                "reference, field or nucleus than those at the ends of the ranges; "
+                "scan it apart"
             )
 
     def _like(self, signal: Signal) -> Signal:
         """Return a signal with what all of the scan have in common."""
         for name, axis in ("sw", signal.direct), ("sw1", signal.indirect):
-            if name in self._survey.varying and axis.size > 1:
+            if name in self._varying and axis.size > 1:
                 warn(
                     f"{name} differs between the points, so the {axis.name} axis is only numbered; "
                     "an output file has each width in its dataset 'varying'"
                 )
-        like = self._survey.common(signal)
+        if "reference" in self._varying:
+            warn(
+                "the carrier differs between the points, so frequencies count from the middle of "
+                "each spectrum and not from 0 ppm; an output file has each reference in its "
+                "dataset 'varying'"
+            )
+        like = without(signal, self._varying)
         return like.replace(origin=dataclasses.replace(like.origin, input_text=self._subject.text))

@@ -1,19 +1,38 @@
-"""Simulating many experiments, those that differ only in values of the spin system as one batch."""
+"""Simulating many experiments: experiments in, their signals out, in the same order.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+Neighbours that differ only in values of the spin system are one batch. A large batch has all the
+workers to itself. Small ones that differ in sequence or settings run side by side, each on one
+worker. Which way is taken never depends on the number of workers, so no bit of a result does.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 from spinframe.computing.resources import Resources
-from spinframe.engine import Simulation, structure_of
+from spinframe.contracts.executor import Executor
+from spinframe.engine import Simulation, start_afresh, structure_of
 from spinframe.model.events import Target
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
+from spinframe.registry import registry
 from spinframe.simulating.simulate import outcomes
+
+Batch = list[Experiment]
 
 # A batch holds the terms and the signals of all its experiments, so these bound its memory.
 _MOST_EXPERIMENTS, _MOST_POINTS = 1024, 2**22
 # Where an experiment leaves the number of its points open.
 _USUAL_POINTS = 4096
+# So many batches are read ahead, to run side by side.
+_MOST_AHEAD = 256
+# In seconds of one core: a batch that has chunks enough for all workers, and work that repays
+# loading compiled kernels.
+_LARGE_BATCH, _WORTH_COMPILING = 0.5, 0.02
+# Neighbours in one task reuse their setup; but there should be so many tasks, of so many seconds.
+_FEWEST_TASKS, _LONGEST_TASK = 4, 0.02
 
 
 def signals_of(
@@ -21,16 +40,22 @@ def signals_of(
 ) -> Iterator[Signal]:
     """Yield the signal of each of `count` experiments. Progress is in thousandths of one."""
     report, finished = resources.progress, 0
-    for batch in _batches(experiments):
 
-        def progress(done: int, total: int, before: int = finished, size: int = len(batch)) -> None:
-            assert report is not None
-            report(1000 * before + 1000 * size * done // total, 1000 * count)
+    def progress(done: int, total: int, size: int) -> None:
+        if report:
+            report(1000 * finished + 1000 * size * done // total, 1000 * count)
 
-        scanned = [each.system for each in batch] if len(batch) > 1 else []
-        chosen = replace(resources, progress=progress) if report else resources
-        yield from (outcome.signal for outcome in outcomes(batch[0], chosen, scanned=scanned))
-        finished += len(batch)
+    for batches in _read_ahead(_batches(experiments)):
+        if seconds := _seconds_if_small(batches, resources):
+            size = sum(map(len, batches))
+            own = replace(resources, progress=partial(progress, size=size))
+            yield from _side_by_side(batches, seconds, own)
+            finished += size
+            continue
+        for batch in batches:
+            own = replace(resources, progress=partial(progress, size=len(batch)))
+            yield from _simulated(batch, own)
+            finished += len(batch)
 
 
 def may_share_batch(one: Experiment, other: Experiment) -> bool:
@@ -41,6 +66,89 @@ def may_share_batch(one: Experiment, other: Experiment) -> bool:
 def estimated_seconds(experiment: Experiment) -> float:
     """Return the planner's guess of the time on one core, which is the same on every machine."""
     return sum(job.workload.seconds for job in Simulation(experiment).jobs())
+
+
+def _simulated(batch: Batch, resources: Resources) -> list[Signal]:
+    scanned = [each.system for each in batch] if len(batch) > 1 else []
+    return [outcome.signal for outcome in outcomes(batch[0], resources, scanned=scanned)]
+
+
+def _seconds_if_small(batches: list[Batch], resources: Resources) -> float:
+    """Return about how long each batch takes if they are to run side by side, and else 0."""
+    is_here = resources.scheduler is None and resources.executor is None
+    if len(batches) < 2 or not is_here or resources.backend_name not in ("auto", _usual_backend()):
+        return 0.0
+    # Batches that are alike are faster in turn, since each takes over the plans of the last.
+    if all(may_share_batch(batches[0][0], batch[0]) for batch in batches[1:]):
+        return 0.0
+    tried = [batches[0], batches[-1]] if len(batches) > _FEWEST_TASKS else batches[:1]
+    seconds = max(map(len, batches)) * max(estimated_seconds(batch[0]) for batch in tried)
+    return max(seconds, 1e-6) if seconds < _LARGE_BATCH else 0.0
+
+
+def _usual_backend() -> str | None:
+    return next(iter(registry.provided("backends")), None)
+
+
+@dataclass(frozen=True)
+class _OneWorker(Resources):
+    """Runs the chunks in the calling thread, until `stop` is set."""
+
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def local_executor(self) -> Executor:
+        def in_turn(function: Callable[[Any], Any], tasks: Any, workers: object) -> Iterator[Any]:
+            for task in tasks:
+                if self.stop.is_set():
+                    raise InterruptedError
+                yield function(task)
+
+        return in_turn
+
+
+def _side_by_side(batches: list[Batch], seconds: float, resources: Resources) -> list[Signal]:
+    kernels = resources.kernels
+    # "auto" goes by what the process has done so far, which would depend on the threads' timing.
+    if kernels == "auto":
+        kernels = "compiled" if seconds * len(batches) > _WORTH_COMPILING else "array"
+    alone = _OneWorker(_usual_backend(), kernels, resources.precision, workers=1)
+    size = max(1, min(len(batches) // _FEWEST_TASKS, int(_LONGEST_TASK / seconds)))
+    tasks = [batches[first : first + size] for first in range(0, len(batches), size)]
+
+    def run(task: list[Batch]) -> list[Signal]:
+        start_afresh()
+        return [signal for batch in task for signal in _simulated(batch, alone)]
+
+    signals: list[Signal] = []
+    report, total = resources.progress or (lambda done, total: None), sum(map(len, batches))
+    report(0, total)
+    try:
+        for some in resources.local_executor()(run, tasks, resources.workers):
+            signals += some
+            report(len(signals), total)
+    finally:
+        alone.stop.set()
+        start_afresh()
+    return signals
+
+
+def _read_ahead(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+    """Yield lists of batches, each of about the memory of one full batch at most."""
+    held: list[Batch] = []
+    share = 0.0
+    for batch in batches:
+        # A function may be Tcl's, which must run in this thread, and before the script goes on.
+        if callable(batch[0].sequence):
+            yield from filter(None, [held, [batch]])
+            held, share = [], 0.0
+            continue
+        held.append(batch)
+        share += len(batch) / _capacity(batch[0])
+        if share >= 1 or len(held) == _MOST_AHEAD:
+            yield held
+            held, share = [], 0.0
+    if held:
+        yield held
 
 
 def _batches(experiments: Iterable[Experiment]) -> Iterator[list[Experiment]]:
@@ -74,5 +182,9 @@ def _room(experiment: Experiment) -> int:
         return 1
     if any(isinstance(event, Target) for event in sequence):
         return 1
+    return _capacity(experiment)
+
+
+def _capacity(experiment: Experiment) -> int:
     points = (experiment.points or _USUAL_POINTS) * (experiment.rows or 1) * experiment.signal_count
-    return min(_MOST_EXPERIMENTS, _MOST_POINTS // points)
+    return max(1, min(_MOST_EXPERIMENTS, _MOST_POINTS // points))

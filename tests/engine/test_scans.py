@@ -28,6 +28,7 @@ def assert_close(actual, expected):
     np.testing.assert_allclose(actual, expected, atol=1e-10 * np.abs(expected).max(), rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*it is averaged over")
 @pytest.mark.parametrize("make", [random_experiment, structured_experiment])
 @pytest.mark.parametrize("seed", range(14))
 def test_a_scan_equals_the_loop(make, seed, monkeypatch):

@@ -11,7 +11,8 @@ from pytest import approx  # noqa: PT013
 
 import spinframe as sf
 from spinframe import processing
-from spinframe.fitting import populations, sites
+from spinframe.fitting import populations
+from spinframe.simulating.simulate import outcomes
 
 ROOT = Path(__file__).parents[2]
 SYSTEM = sf.SpinSystem(["13C"], [sf.shift(1, iso=400)], proton_frequency=400e6)
@@ -143,11 +144,11 @@ def test_errors_match_the_scatter_of_an_apodised_and_zero_filled_spectrum(part):
 def test_each_jacobian_is_one_batch_and_processing_simulates_nothing(monkeypatch):
     batches = []
 
-    def counted(experiment, columns, **how):
-        batches.append(list(zip(*columns.values(), strict=True)))
-        return sf.scan(experiment, columns, **how)
+    def counted(experiment, resources, scanned):
+        batches.append(scanned or [experiment.system])
+        return outcomes(experiment, resources, scanned=scanned)
 
-    monkeypatch.setattr(sites, "scan", counted)
+    monkeypatch.setattr("spinframe.simulating.batches.outcomes", counted)
     pair = LINE.replace(
         system=sf.SpinSystem(["13C", "13C"], [sf.shift(1), sf.shift(2)]), start="Inx", detect="Inp"
     )

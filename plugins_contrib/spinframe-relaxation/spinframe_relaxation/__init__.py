@@ -45,6 +45,6 @@ def spinframe_method_words() -> dict[str, sf.MethodWord]:
 def spinframe_par_keywords() -> dict[str, sf.ParKeyword]:
     words, number = (
         sf.ParKeyword("words", propagator=_NAME),
-        sf.ParKeyword("number", propagator=_NAME),
+        sf.ParKeyword("number", propagator=_NAME, unit="s"),
     )
     return dict.fromkeys(LISTS, words) | dict.fromkeys(SINGLE_TIMES, number)

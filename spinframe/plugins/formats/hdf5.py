@@ -14,9 +14,10 @@ import numpy as np
 from spinframe import Array, Axis, Format, InputError, Signal, hookimpl
 from spinframe.plugins.formats.foreign import damaged
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# What a scan's file has in place of that until it is whole, so that no program reads it as data.
-BEING_MADE, UNFINISHED = b"\x89SFscan0", b"\x89SFscan1"
+_WHOLE = b"\x89HDF\r\n\x1a\n"
+# A scan's file begins with one of the others until it is whole, so that no program reads it as
+# data: one while its structure is made, and one while it is filled.
+SIGNATURES = _WHOLE, b"\x89SFscan0", b"\x89SFscan1"
 # Libraries back to HDF5 1.8 can open this, and its structure carries checksums.
 _LIBRARIES = "v108", "v108"
 
@@ -28,7 +29,7 @@ def spinframe_formats() -> dict[str, Format]:
 
 
 def _is_hdf5(contents: bytes) -> bool:
-    return contents.startswith((SIGNATURE, BEING_MADE, UNFINISHED))
+    return contents.startswith(SIGNATURES)
 
 
 def _encode(signal: Signal, name: str) -> bytes:
@@ -45,7 +46,7 @@ def _encode(signal: Signal, name: str) -> bytes:
 def _decode(contents: bytes, name: str) -> Signal:
     if not _is_hdf5(contents):
         raise InputError("it is not an HDF5 file")
-    if not contents.startswith(SIGNATURE):
+    if not contents.startswith(_WHOLE):
         raise InputError("it is an unfinished scan; the command that began it will finish it")
     import h5py
 
@@ -88,8 +89,3 @@ def empty_scan(
         points[(0,) * points.ndim] = 0
         offsets = points.id.get_offset(), settings.id.get_offset() if names else 0
     return buffer.getvalue(), *offsets
-
-
-def end_of_data(beginning: bytes) -> int:
-    """Return where the HDF5 data end, from the first 36 bytes of a file that was written here."""
-    return int.from_bytes(beginning[28:36], "little")
