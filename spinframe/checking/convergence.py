@@ -1,4 +1,10 @@
-"""`converge`: how far a signal is from its limit, and which settings come close enough."""
+"""`converge`: how far a signal is from its limit, and which settings come close enough.
+
+In comes an experiment. Each setting that approximates is refined alone until the signal s stays
+put, and the coarsest that will do are then tried together. Out goes max|s − s∞| / max|s∞|. The
+error of a time step h is taken to be proportional to h, so two steps give the limit by Richardson
+extrapolation: s∞ = s₂ + (s₂ − s₁) / (h₁/h₂ − 1).
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""What the planner found, in words: for each shortcut that a plan takes, one line."""
+"""What the planner found, in words.
+
+In come the planned jobs of an experiment. Out goes one line for each shortcut that they take, such
+as a periodic acquisition. A line that is missing often tells why a simulation is slow.
+"""
 
 from collections.abc import Iterator, Sequence
 

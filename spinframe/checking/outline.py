@@ -1,4 +1,9 @@
-"""`check`: planning an experiment without computing it."""
+"""`check`: planning an experiment without computing it.
+
+In comes an experiment, which is recorded and planned as for a simulation, and so shows the same
+errors of input. Out goes an `Outline`: the sizes of its matrices and of its ensemble, its longest
+time step, the shortcuts found, and rough figures for time and memory.
+"""
 
 import time
 from collections import Counter

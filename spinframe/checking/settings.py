@@ -1,4 +1,9 @@
-"""The settings that approximate, each as a ladder of ever finer values."""
+"""The settings that approximate, each as a ladder of ever finer values.
+
+In comes an experiment. Out go ladders for the time step (5, 2, 1, 0.5, ... µs), the orientations
+(ever larger `rep` sets), the gamma angles (doubled each time) and operator splitting. A setting
+that cannot be refined, such as the orientation of a single crystal, comes with the reason.
+"""
 
 import math
 from collections.abc import Callable

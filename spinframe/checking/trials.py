@@ -1,4 +1,9 @@
-"""Running an experiment with finer settings, and measuring how far signals are apart."""
+"""Running an experiment with finer settings.
+
+In comes a rung for each ladder of settings. Out go the points of that signal, computed once, and
+only if the run is estimated to fit the time limit. With a line width w in Hz, they are first
+broadened by exp(−π w t), since detail that a measurement cannot show need not converge.
+"""
 
 import warnings
 from collections.abc import Sequence

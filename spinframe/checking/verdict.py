@@ -1,4 +1,8 @@
-"""The result of `converge`."""
+"""`Convergence`: the result of `converge`.
+
+In come the errors that the search has estimated. Out goes a record of them, with the experiment
+that reaches the tolerance. It prints as a table of every setting that was tried.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
