@@ -17,14 +17,21 @@ from spinframe.algebra.rotations import Rotations
 
 # What the harmonics that are left out may add up to.
 _TOLERANCE = 1e-13
+# The norms of the bound are never all met; this share of them nearly always does.
+_LIKELY, _LIKELY_TOLERANCE = 0.4, 1e-11
 _HEIGHTS = np.geomspace(3e-3, 8, 64)
 
 
-def highest_harmonic(angles: Array) -> int:
+def highest_harmonic(angles: Array, tolerance: float = _TOLERANCE) -> int:
     """Return the highest harmonic that counts; `angles[h - 1]` is a_h in radians."""
     growth = np.sinh(np.outer(_HEIGHTS, np.arange(1, len(angles) + 1))) @ angles
-    tail = np.log(4 / _TOLERANCE / -np.expm1(-_HEIGHTS))
+    tail = np.log(4 / tolerance / -np.expm1(-_HEIGHTS))
     return math.floor(min(float(np.min((growth + tail) / _HEIGHTS)), 1e15))
+
+
+def likely_samples(angles: Array) -> int:
+    """Return how many even phases are likely to do."""
+    return 2 * highest_harmonic(_LIKELY * angles, _LIKELY_TOLERANCE) + 3
 
 
 class Harmonics:

@@ -3,7 +3,7 @@
 A ratio of two times is found from its continued fraction, and must hold to the last bits.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -47,3 +47,17 @@ def common_period(step: float, periods: Iterable[float], most: int) -> int:
     for period in periods:
         fits &= np.abs(times - period * np.round(times / period)) <= 4e-15 * times
     return int(fits.argmax()) + 1 if fits.any() else most
+
+
+def borders(items: Sequence[object]) -> list[int]:
+    """Return for each beginning of a list the length of the longest end that it also begins with.
+
+    Its length less that is its shortest period (Knuth, Morris and Pratt, 1977).
+    """
+    found = [0] * len(items)
+    for end in range(1, len(items)):
+        border = found[end - 1]
+        while border and items[end] != items[border]:
+            border = found[border - 1]
+        found[end] = border + (items[end] == items[border])
+    return found

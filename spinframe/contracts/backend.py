@@ -114,6 +114,23 @@ class Kernels(ABC):
         other = outer if other is None else other
         return self.multiply(self.multiply(outer, inner), other.conj().swapaxes(-1, -2))
 
+    def chain_products(
+        self,
+        tables: list[Array],
+        weights: list[Array],
+        which: Array,
+        angles: Array,
+        ends: Array,
+        shared: dict[Any, Any],
+    ) -> Array | None:
+        """Return products of values from tables, or None to leave them to array code.
+
+        Tables are [block, crystallite, sample, row, column]. Entry e is the next row of `weights`
+        [entry, gamma angle, sample] on the table `which[e]`, turned by diag(exp(-i·angles[e,
+        block])). The entries up to each of `ends` give one product [block, member, row, column].
+        """
+        return None
+
     def phasors(self, angles: Array) -> Array:
         """Return exp(i·angles)."""
         return self.xp.exp(1j * angles)

@@ -66,6 +66,13 @@ CASES = {
         TRIPLE, [sf.max_step(0.2e-6), [sf.pulse(4.321e-6, RF), sf.delay(3e-6)] * 20, sf.acquire()],
         MAS,
     ),
+    Shortcut.AMPLITUDE_INTERPOLATION: (
+        TRIPLE, [sf.max_step(0.2e-6), [sf.pulse(2.3e-6, {"1H": 5e4 + 9 * n}) for n in range(99)],
+        sf.acquire()], MAS,
+    ),
+    Shortcut.CYCLE_INTERPOLATION: (
+        TRIPLE, decay([sf.pulse(1.437e-6, {"1H": (9e4, 41 * n)}) for n in range(10)], 60), MAS,
+    ),
     Shortcut.PERIODIC_ACQUISITION: (TRIPLE, decay(sf.pulse(40e-6, RF), 40), MAS),
     Shortcut.SHARED_EIGENVALUES: (TRIPLE, decay(TPPM, 100), MAS),
     Shortcut.ONE_HAMILTONIAN: (coupled("11B", "19F"), decay(sf.delay(7.7e-6), 200), MAS),
@@ -163,7 +170,8 @@ def test_long_pulses_are_interpolated_in_pieces(length):
     sequence = [sf.max_step(0.2e-6), [sf.pulse(length, RF), sf.delay(3e-6)] * 10, sf.acquire()]
     experiment = sf.Experiment(TRIPLE, sequence, MAS, start="Inx+Inz", detect="I1p")
     [job] = Simulation(experiment, ALL_SHORTCUTS).jobs()
-    assert any(getattr(action, "repeats", 0) > 1 for action, _ in job.plans[0].tape)
+    tables = [table for action, _ in job.plans[0].tape for table in getattr(action, "tables", ())]
+    assert min(table.length for table in tables) < 1e6 * length / 2
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)
 

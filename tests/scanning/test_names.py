@@ -183,7 +183,7 @@ def test_warnings_of_the_workers_reach_the_user():
 
 
 def test_an_interrupt_stops_the_workers(monkeypatch):
-    started, outcomes = [], batches.outcomes
+    started, at_interrupt, outcomes = [], [], batches.outcomes
 
     def slow(*given, **named):
         started.append(time.sleep(0.01))
@@ -191,6 +191,7 @@ def test_an_interrupt_stops_the_workers(monkeypatch):
 
     def interrupt(done, total):
         if done:
+            at_interrupt.append(len(started))
             raise KeyboardInterrupt
 
     monkeypatch.setattr(batches, "outcomes", slow)
@@ -199,7 +200,7 @@ def test_an_interrupt_stops_the_workers(monkeypatch):
     for thread in threading.enumerate():
         if thread.name.startswith("spinframe"):
             thread.join(10)
-    assert len(started) < 100
+    assert len(started) < at_interrupt[0] + 20 < 200
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ Thing = TypeVar("Thing")
 LARGEST_UNROLLED = 4
 # Above these sizes the matrices outgrow the cache or the registers, and BLAS is faster.
 LARGEST_IN_LANES = 64
-_LARGEST_PRODUCT, _LARGEST_JACOBI = 24, 32
+_LARGEST_PRODUCT, _LARGEST_JACOBI, _LARGEST_CHAINED = 24, 32, 64
 # Below these counts, a call into a kernel costs more than it saves.
 _FEWEST_PRODUCTS, _FEWEST_PHASORS = 32, 256
 
@@ -104,6 +104,11 @@ class CompiledKernels(ArrayKernels):
     def sandwich(self, outer: sf.Array, inner: sf.Array, other: sf.Array | None = None) -> sf.Array:
         product = _products(outer, inner, outer if other is None else other)
         return super().sandwich(outer, inner, other) if product is None else product
+
+    def chain_products(self, tables: list[sf.Array], *others: Any) -> sf.Array | None:
+        from spinframe.backends.numpy.chains import chain_products
+
+        return chain_products(tables, *others) if tables[0].shape[-1] <= _LARGEST_CHAINED else None
 
     def phasors(self, angles: sf.Array) -> sf.Array:
         if angles.size < _FEWEST_PHASORS:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spinframe.algebra.periods import borders
 from spinframe.engine.planning.commands import Command, without_dead_work
 from spinframe.engine.planning.draft import Draft
 from spinframe.engine.planning.graph import Graph, Ref
@@ -72,15 +73,9 @@ def _cycled(train: list[Command], graph: Graph) -> list[Command]:
 
 def _periodic_tail(refs: list[Ref]) -> tuple[int, int] | None:
     """Return the length and the period of the tail that gains most from being a cycle."""
-    backwards = refs[::-1]
-    borders = [0] * len(refs)
     best, best_gain = None, 0
-    for end in range(1, len(refs)):
-        border = borders[end - 1]
-        while border and backwards[end] != backwards[border]:
-            border = borders[border - 1]
-        borders[end] = border + (backwards[end] == backwards[border])
-        length, period = end + 1, end + 1 - borders[end]
+    for length, border in enumerate(borders(refs[::-1]), start=1):
+        period = length - border
         if (gain := length - _POINTS_FOR_A_CYCLE - _POINTS_FOR_AN_INTERVAL * period) > best_gain:
             best, best_gain = (length, period), gain
     return best

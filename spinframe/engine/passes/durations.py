@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 
 from spinframe.engine.planning.draft import Draft
-from spinframe.engine.planning.tape import Family
+from spinframe.engine.planning.families import Family
 
 _FEWEST_DURATIONS = 6
 
@@ -23,7 +23,9 @@ def with_duration_families(draft: Draft) -> Draft:
             alike[leaf.hamiltonian].append(index)
     families: dict[int, Family] = {}
     for indices in (each for each in alike.values() if len(each) >= _FEWEST_DURATIONS):
-        if (costs := draft.costs(leaves[indices[0]].settings)).step:
+        if (costs := draft.costs(settings := leaves[indices[0]].settings)).step:
             seconds = 8 * costs.step + len(indices) * 2 * (costs.product + draft.call)
-            families |= dict.fromkeys(indices, Family(seconds, 2))
+            families |= dict.fromkeys(
+                indices, Family(settings, seconds, len(indices), 2, {i: leaves[i] for i in indices})
+            )
     return draft._replace(families={**draft.families, **families}) if families else draft

@@ -16,7 +16,7 @@ from spinframe.engine.passes.durations import with_duration_families
 from spinframe.engine.passes.gamma_cycles import with_gamma_cycles
 from spinframe.engine.passes.one_hamiltonian import with_one_hamiltonian
 from spinframe.engine.passes.reached_blocks import space_of_cycle, with_reached_blocks
-from spinframe.engine.passes.rotor_phases import with_phase_families
+from spinframe.engine.passes.rotor_phases import with_phase_tables
 from spinframe.engine.passes.shared_products import with_shared_products
 from spinframe.engine.passes.shared_states import with_shared_states
 from spinframe.engine.planning.commands import (
@@ -45,7 +45,7 @@ PASSES: dict[Shortcut, Callable[[Draft], Draft]] = {
     Shortcut.SHARED_STATES: with_shared_states,
     Shortcut.SHARED_PRODUCTS: with_shared_products,
     Shortcut.STATIC_EIGENBASIS: with_duration_families,
-    Shortcut.PHASE_INTERPOLATION: with_phase_families,
+    Shortcut.PHASE_INTERPOLATION: with_phase_tables,
 }
 # The shortcuts that only a state space with some capability can take.
 _NEEDING = {

@@ -16,12 +16,14 @@ _MOST_ROUNDS = 32
 
 def with_shared_products(draft: Draft) -> Draft:
     """Regroup the products that the commands need; each node keeps its meaning."""
-    graph = draft.graph
-    nodes = {index: graph.nodes[index] for index in draft.uses()}
+    graph, uses = draft.graph, draft.uses()
+    nodes = {index: graph.nodes[index] for index in uses}
     products = {index: node.factors for index, node in nodes.items() if isinstance(node, Product)}
-    keys: dict[tuple[Ref, Ref], Product] = {}
+    keys: dict[tuple[Ref, Ref], object] = {}
 
-    def key(pair: tuple[Ref, Ref]) -> Product:
+    def key(pair: tuple[Ref, Ref]) -> object:
+        if 1 in (uses[pair[0].node], uses[pair[1].node]):
+            return object()
         if pair not in keys:
             keys[pair] = graph.from_its_start(pair)[0]
         return keys[pair]

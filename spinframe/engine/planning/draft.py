@@ -7,8 +7,8 @@ from typing import NamedTuple
 from spinframe.contracts.state_space import Costs, StateSpace
 from spinframe.engine.hamiltonian.group import SpinGroup
 from spinframe.engine.planning.commands import Command
+from spinframe.engine.planning.families import Family
 from spinframe.engine.planning.graph import Graph
-from spinframe.engine.planning.tape import Family
 from spinframe.engine.sequence.step_tables import StepTables
 from spinframe.engine.sequence.stretches import Leaf, StepSettings
 

@@ -94,6 +94,16 @@ class Traits(NamedTuple):
     rf_time: float = 0.0
 
 
+class _Steps(NamedTuple):
+    """A leaf at any start: its rf begins at phase 0, and equal ones have one `number`."""
+
+    number: int
+    settings: StepSettings
+    stretch: Stretch
+    phases: PhaseShift
+    traits: Traits
+
+
 class Graph:
     """Builds nodes from pieces.
 
@@ -110,14 +120,17 @@ class Graph:
         has_one_period = group.experiment.sample.outer_rotor is None
         self.gamma_interval = group.ensemble.rotor_period / gamma_count if has_one_period else 0.0
         self._group = group
-        self._shares = Shortcut.SHARED_STEPS in shortcuts
+        self.shortcuts, self._shares = shortcuts, Shortcut.SHARED_STEPS in shortcuts
         self._takes_powers = Shortcut.POWERS in shortcuts
         self.divider = Divider(group, is_diagonal)
-        self._rotates = Shortcut.PHASE_ROTATION in shortcuts and self._shares
+        self.rotates = Shortcut.PHASE_ROTATION in shortcuts and self._shares
         self._channels = range(len(group.experiment.system.channels))
         self._fields = KnownFields()
         self._by_key: dict[Hashable, int] = {}
         self._rotor_phases: set[int] = set()
+        # By all but its start, the steps of each span that is one leaf.
+        self._known_steps: dict[Hashable, _Steps] = {}
+        self._steps_by_key: dict[Hashable, int] = {}
         self._by_identity: dict[int, tuple[object, Ref]] = {}
 
     def of_stored(self, stored: Stored) -> Ref:
@@ -222,6 +235,10 @@ class Graph:
             factors = [self.moved(ref, -shift, back) for ref in factors]
         return Product(tuple(factors)), shift, phases
 
+    def joined(self, factors: Sequence[Ref]) -> Ref:
+        """Return a new node for a product, which is taken as it stands and shared with nothing."""
+        return self._add(Product(tuple(factors)), object(), self._traits_of(factors))
+
     def regroup(self, index: int, factors: Sequence[Ref]) -> None:
         """Write a product with other factors that make the same."""
         self.nodes[index] = Product(tuple(factors))
@@ -240,7 +257,21 @@ class Graph:
             return [self._rotation(piece)]
         if isinstance(piece, Passes):
             return self._passes(piece)
-        return [ref for part in self.divider.divide(piece) for ref in self._stepped(*part)]
+        key = piece.event, piece.conditions, piece.selection, piece.window
+        if (steps := self._known_steps.get(key)) is not None:
+            return [self._placed(steps, piece.start)]
+        parts = list(self.divider.divide(piece))
+        if len(parts) == 1 and piece.window is None and self._is_one_leaf(*parts[0]):
+            steps = self._known_steps[key] = self._steps(*parts[0])
+            return [self._placed(steps, piece.start)]
+        return [ref for part in parts for ref in self._stepped(*part)]
+
+    def _is_one_leaf(self, settings: StepSettings, stretch: Stretch) -> bool:
+        if stretch.carriers or stretch.step_count > MOST_STEPS_IN_A_LEAF or settings.effective:
+            return False
+        return stretch.rf.shape[1] > 1 or not self.divider.period(
+            settings, stretch, self.gamma_interval
+        )
 
     def _passes(self, piece: Passes) -> list[Ref]:
         """Return the passes of a short body as a power, as far as they repeat with the rotor."""
@@ -313,21 +344,29 @@ class Graph:
         return [power, *leaves(repeats * steps, per_element)]
 
     def _leaf(self, settings: StepSettings, stretch: Stretch) -> Ref:
+        return self._placed(self._steps(settings, stretch), stretch.start)
+
+    def _placed(self, steps: _Steps, start: float) -> Ref:
+        shift, phase = 0, start * steps.traits.varies
+        if steps.traits.varies and self.gamma_interval:
+            shift = math.floor(start / self.gamma_interval + _PHASE_RESOLUTION)
+            start -= shift * self.gamma_interval
+            phase = self._known_phase(start / self.gamma_interval)
+        index = self._by_key.get((steps.number, phase)) if self._shares else None
+        if index is None:
+            leaf = Leaf(steps.settings, (Stretch(start, *steps.stretch[1:]),))
+            index = self._add(leaf, (steps.number, phase), steps.traits).node
+        return Ref(index, shift % self.gamma_count, steps.phases)
+
+    def _steps(self, settings: StepSettings, stretch: Stretch) -> _Steps:
         varies = self.divider.varies_in_time(settings)
-        shift, phase = 0, 0.0
-        if varies and self.gamma_interval:
-            shift = math.floor(stretch.start / self.gamma_interval + _PHASE_RESOLUTION)
-            stretch = stretch._replace(start=stretch.start - shift * self.gamma_interval)
-            phase = self._known_phase(stretch.start / self.gamma_interval)
-        elif varies:
-            phase = stretch.start
         rigid = -1
-        if self._rotates and settings.effective is None and stretch.controlled is None:
+        if self.rotates and settings.effective is None and stretch.controlled is None:
             rigid = self._group.hamiltonian.rigid_channels(settings.inactive)
         rf, phases, turning = self._at_phase_zero(stretch.rf, settings.channels, rigid)
         stretch = stretch._replace(rf=rf)
         gradient = None if stretch.gradient is None else stretch.gradient.tobytes()
-        timing = phase, f"{stretch.step:.11e}", stretch.steps_per_element, stretch.is_averaged
+        timing = f"{stretch.step:.11e}", stretch.steps_per_element, stretch.is_averaged
         carriers = tuple((rate, round(turns % 1, 10) % 1) for _, rate, turns in stretch.carriers)
         key = (
             settings,
@@ -343,7 +382,8 @@ class Graph:
         is_unitary = self._group.propagator.is_unitary(bool(settings.driven))
         rf_time = stretch.step * stretch.step_count if settings.driven else 0.0
         traits = Traits(is_unitary, varies, turning, rigid, rf_time)
-        return self.moved(self._add(Leaf(settings, (stretch,)), key, traits), shift, phases)
+        number = self._steps_by_key.setdefault(key, len(self._steps_by_key))
+        return _Steps(number, settings, stretch, phases, traits)
 
     def _at_phase_zero(
         self, rf: Array, channels: Sequence[int], rigid: int
@@ -369,7 +409,7 @@ class Graph:
 
     def _rotation(self, piece: Rotation) -> Ref:
         rf = programmed_rf(piece.event, self._group.experiment.system.channels)[0]
-        channels, rigid = np.flatnonzero(rf).tolist(), 0 if self._rotates else -1
+        channels, rigid = np.flatnonzero(rf).tolist(), 0 if self.rotates else -1
         rf[channels], phases, turning = self._at_phase_zero(rf[channels], channels, rigid)
         key = rf.tobytes(), piece.event.microseconds, piece.selection
         if self._shares and key in self._by_key:
@@ -399,15 +439,17 @@ class Graph:
         if len(factors) == 1:
             return factors[0]
         product, shift, phases = self.from_its_start(factors)
+        return self.moved(self._add(product, product, self._traits_of(factors)), shift, phases)
+
+    def _traits_of(self, factors: Sequence[Ref]) -> Traits:
         parts = [self.traits[index] for index in {ref.node for ref in factors}]
-        traits = Traits(
+        return Traits(
             all(part.is_unitary for part in parts),
             any(part.varies for part in parts),
             reduce(or_, (part.turning for part in parts)),
             reduce(or_, (part.rigid for part in parts)),
             sum(self.traits[ref.node].rf_time for ref in factors),
         )
-        return self.moved(self._add(product, product, traits), shift, phases)
 
     def _add(self, node: Node, key: Hashable, traits: Traits) -> Ref:
         index = self._by_key.setdefault(key, len(self.nodes)) if self._shares else len(self.nodes)

@@ -4,6 +4,7 @@ In: a draft after its passes. Out: the `Plan`, with the seconds and the bytes fo
 are rough, but the same on every machine; they choose among plans, and set the size of chunks.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,8 +12,9 @@ from dataclasses import dataclass, field
 from spinframe.contracts.state_space import Capability, StateSpace
 from spinframe.engine.planning.commands import Keep, OneHamiltonian, OverGammaAngles
 from spinframe.engine.planning.draft import CALL, Draft
+from spinframe.engine.planning.families import Chain, Family
 from spinframe.engine.planning.shortcuts import NO_SHORTCUTS, Shortcut
-from spinframe.engine.planning.tape import Action, Apply, Compose, Family, Move, Operation, Period
+from spinframe.engine.planning.tape import Action, Apply, Compose, Move, Operation, Period
 from spinframe.engine.sequence.instructions import Advance, Cycle, Point, Project
 from spinframe.engine.sequence.step_tables import StepTables
 from spinframe.engine.sequence.stretches import Leaf
@@ -89,12 +91,16 @@ def _read_off(draft: Draft, tape: Sequence[Operation]) -> Shortcut:
     """Return the shortcuts that show on a tape, whether or not a pass has brought them."""
     moves = [action for action, _ in tape if isinstance(action, Move)]
     factors = [place for action, inputs in tape if isinstance(action, Compose) for place in inputs]
+    families = (action for action, _ in tape if isinstance(action, Family))
+    chains = [item for each in families for item in each.items.values() if isinstance(item, Chain)]
     forms = {type(a.form) for a, _ in tape if isinstance(a, Period) and a.space}
     shown = {
         Shortcut.REACHED_BLOCKS: draft.space.followed.labels.min() < 0,
         Shortcut.SHARED_STEPS: moves or len(set(factors)) < len(factors),
-        Shortcut.GAMMA_SYMMETRY: any(move.shift for move in moves),
-        Shortcut.PHASE_ROTATION: any(move.phases for move in moves),
+        Shortcut.GAMMA_SYMMETRY: any(m.shift for m in moves)
+        or (chains and draft.graph.gamma_count > 1),
+        Shortcut.PHASE_ROTATION: any(m.phases for m in moves)
+        or any(c.phases.any() for c in chains),
         Shortcut.PERIODIC_ACQUISITION: forms - {OneHamiltonian},
         Shortcut.SHARED_EIGENVALUES: OverGammaAngles in forms,
     }
@@ -157,11 +163,8 @@ def _exponentials(draft: Draft, tape: Sequence[Operation]) -> Counter[int]:
         if isinstance(action, Period) and action.space and not _is_diagonal(action):
             steps, blocks = 1, action.space.followed
         elif isinstance(action, Leaf | Family):
-            leaves = [action] if isinstance(action, Leaf) else action.leaves
-            steps, blocks = (
-                _passes(leaves[0]) * len(leaves),
-                draft.tables.blocks(leaves[0].settings),
-            )
+            steps = _passes(action) if isinstance(action, Leaf) else math.ceil(action.steps)
+            blocks = draft.tables.blocks(action.settings)
         else:
             continue
         for count, size in (stack.shape for stack in blocks.stacks):

@@ -36,6 +36,10 @@ class Shortcut(Flag):
     ONE_HAMILTONIAN = auto()
     # The steps act on the states, such as a few vectors that make up ρ, and are never formed.
     APPLIED_STEPS = auto()
+    # The elements of a ramp or a sweep are interpolated over their rf amplitude as well.
+    AMPLITUDE_INTERPOLATION = auto()
+    # A whole cycle of events is interpolated over the rotor phase as one.
+    CYCLE_INTERPOLATION = auto()
 
 
 NO_SHORTCUTS, ALL_SHORTCUTS = Shortcut(0), ~Shortcut(0)

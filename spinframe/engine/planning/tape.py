@@ -6,12 +6,13 @@ Leaves that nothing else needs are fused, so that the propagator gets long runs 
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from spinframe.contracts.state_space import StateSpace
 from spinframe.engine.hamiltonian.group import Detection
 from spinframe.engine.planning.commands import Keep, OneHamiltonian, OverGammaAngles, Recall
+from spinframe.engine.planning.families import Family
 from spinframe.engine.planning.graph import (
     MOST_STEPS_IN_A_LEAF,
     Adjoint,
@@ -41,23 +42,6 @@ class Move:
 
     shift: int
     phases: PhaseShift
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Leaves that differ only in one time, and all come from one computation, in their order here.
-
-    Without a `piece` they are single steps of one Hamiltonian. With it they differ in the rotor
-    phase, and each is `repeats` pieces and then the `remainder`. For one member, the family takes
-    `seconds` in all, and holds so many `evolutions` meanwhile.
-    """
-
-    seconds: float
-    evolutions: float
-    piece: Leaf | None = None
-    repeats: int = 1
-    remainder: Leaf | None = None
-    leaves: list[Leaf] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -141,16 +125,16 @@ class TapeWriter:
     def _computing(self, index: int) -> Iterator[int]:
         """Append the operations of a node; yield each node that must be computed first."""
         node = self._graph.nodes[index]
-        if isinstance(node, Adjoint):
+        if family := self._families.get(index):
+            if not family.order:
+                self._places[family] = self.append(family)
+            family.order.append(index)
+            self._places[index] = self.append(NextOfFamily(), self._places[family])
+        elif isinstance(node, Adjoint):
             yield node.of.node
             self._places[index] = self.append(Invert(), self._moved(node.of))
         elif isinstance(node, Product):
             yield from self._multiplying(node.factors, index)
-        elif isinstance(node, Leaf) and (family := self._families.get(index)):
-            if not family.leaves:
-                self._places[family] = self.append(family)
-            family.leaves.append(node)
-            self._places[index] = self.append(NextOfFamily(), self._places[family])
         else:
             self._places[index] = self.append(node)
 

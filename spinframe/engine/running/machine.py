@@ -13,13 +13,13 @@ from spinframe.contracts.evolution import Evolution
 from spinframe.contracts.state_space import States
 from spinframe.engine.hamiltonian.controls import Controls
 from spinframe.engine.planning.commands import Keep, Recall
+from spinframe.engine.planning.families import Family
 from spinframe.engine.planning.graph import Fixed
 from spinframe.engine.planning.phases import radians
 from spinframe.engine.planning.tape import (
     Action,
     Apply,
     Compose,
-    Family,
     Invert,
     Move,
     NextOfFamily,

@@ -40,6 +40,11 @@ class StepSettings(NamedTuple):
     is_pulse: bool = False
     effective: MatrixSpec | None = None
 
+    def holds(self, other: "StepSettings") -> bool:
+        """Tell whether such steps are among these, with no amplitude on some channels."""
+        is_alike = other._replace(channels=self.channels, driven=self.driven) == self
+        return is_alike and set(other.driven) <= set(self.driven)
+
 
 class Stretch(NamedTuple):
     """Consecutive elements of equal length, each divided into equal steps.
@@ -115,12 +120,8 @@ def repeated(
     )
     variants, rf, uneven = max(len(stretch.rf) for _, stretch in parts), [], []
     for own, stretch in parts:
-        is_alike = own._replace(channels=settings.channels, driven=settings.driven) == settings
         is_plain = stretch.offsets == first.offsets and stretch.gradient is None
-        if (
-            not (is_alike and is_plain and set(own.driven) <= set(settings.driven))
-            or stretch.carriers
-        ):
+        if not (settings.holds(own) and is_plain) or stretch.carriers:
             return None
         rf.append(np.zeros((variants, stretch.step_count, len(settings.channels)), dtype=complex))
         rf[-1][:, :, list(map(settings.channels.index, own.channels))] = field_of_each_step(stretch)

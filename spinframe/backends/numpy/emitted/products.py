@@ -14,7 +14,7 @@ from spinframe.backends.numpy.emitted.writer import Doubles, Integers, Value, Wr
 _SUMS = 12 if HAS_MANY_REGISTERS else 6
 
 
-def _product(
+def product(
     w: Writer, left: Doubles, right: Doubles, out: Doubles, rows: int, inner: int, columns: int
 ) -> None:
     """Multiply two matrices, a few rows and a few vectors of each row at a time."""
@@ -76,14 +76,14 @@ def make(rows: int, inner: int, columns: int, is_sandwich: int) -> Callable[...,
                         for n, array in enumerate([left, right, other, out], start=1)
                     )
                     if not is_sandwich:
-                        _product(w, x, y, result, rows, inner, columns)
+                        product(w, x, y, result, rows, inner, columns)
                         continue
                     for row in w.range(0, columns):
                         for column in range(columns):
                             element = z.vectors(2)[row * columns + column]
                             scratch.vectors(2)[row + column * columns] = element * w.vector([1, -1])
                     partial = scratch + 2 * columns**2
-                    _product(w, x, y, partial, rows, inner, columns)
-                    _product(w, partial, scratch, result, rows, columns, columns)
+                    product(w, x, y, partial, rows, inner, columns)
+                    product(w, partial, scratch, result, rows, columns, columns)
 
     return multiply

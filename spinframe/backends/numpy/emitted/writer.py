@@ -202,6 +202,10 @@ class Writer:
             codes = [self.widened(each, kind) for each in (yes, no)]
         return Value(self, self.builder.select(condition.code, *codes))
 
+    def pointer(self, address: Value) -> Doubles:
+        """Return the doubles at an address."""
+        return Doubles(self, self.builder.inttoptr(address.code, _DOUBLE.as_pointer()))
+
     def variable(self, first: Number) -> Variable:
         """Return a variable of the type of its first value."""
         return Variable(self, first)
