@@ -12,6 +12,8 @@ _MOST_NAMES_LISTED = 24
 HINTS: dict[str, str] = {}
 # While an input file runs, this gives the "file:line" of what a warning is about.
 LOCATOR: ContextVar[Callable[[str], str | None] | None] = ContextVar("locator", default=None)
+# While values are simulated that nobody has asked for yet, a warning is an error of that guess.
+IS_GUESS: ContextVar[bool] = ContextVar("is_guess", default=False)
 
 
 class InputError(ValueError):
@@ -40,6 +42,8 @@ def warn(message: str, *, about: str = "") -> None:
 
     `about` names the interaction or setting, as in `InputError`, so that its line can be given.
     """
+    if IS_GUESS.get():
+        raise InputError(message)
     if about and (locate := LOCATOR.get()) and (location := locate(about)):
         message = f"{location}: {message}"
     frame, level = inspect.currentframe(), 1

@@ -36,6 +36,9 @@ class Handles(Generic[Thing]):
         self._things.clear()
         self._freed.clear()
 
+    def _items(self) -> list[tuple[str, Thing]]:
+        return list(self._things.items())
+
     def __contains__(self, handle: str) -> bool:
         return handle.strip() in self._things
 

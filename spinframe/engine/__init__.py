@@ -11,7 +11,13 @@ The data pass once through its folders, and each imports only those before it:
     driver/       recording, jobs, their sum, and what one simulation keeps for the next
 """
 
-from spinframe.engine.driver.player import Player, experiment_of, rewritten, script_variables
+from spinframe.engine.driver.player import (
+    Player,
+    experiment_of,
+    has_asked,
+    rewritten,
+    script_variables,
+)
 from spinframe.engine.driver.simulation import Simulation, start_afresh
 from spinframe.engine.driver.summing import Sums, summed
 from spinframe.engine.ensemble.members import AXIS_NAMES, EnsembleAxis
@@ -38,6 +44,7 @@ __all__ = [
     "Sums",
     "SystemTerms",
     "experiment_of",
+    "has_asked",
     "observed_species",
     "rewritten",
     "script_variables",

@@ -117,6 +117,9 @@ class Origin:
 UNKNOWN_ORIGIN = Origin()
 
 
+_NO_ROWS = Axis("indirect", 0)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Signal:
     """Complex points with one `Axis` for each axis of `data`.
@@ -143,7 +146,7 @@ class Signal:
                 "the axes must be 'operator' (optional), 'indirect' (optional) and 'direct', "
                 f"in this order, not {names}"
             )
-        indirect = next((axis for axis in given if axis.name == "indirect"), Axis("indirect", 0))
+        indirect = next((axis for axis in given if axis.name == "indirect"), _NO_ROWS)
         kept = tuple(axis for axis in given if axis.size or axis is not indirect)
         object.__setattr__(self, "data", np.asarray(data, dtype=complex))
         object.__setattr__(self, "axes", kept)

@@ -44,6 +44,8 @@ class Outcome(NamedTuple):
     has_target: bool
     targets: Array
     gradient: Array
+    # The planner's estimate of its time on one core.
+    seconds: float = 0.0
 
 
 def simulate(
@@ -121,10 +123,11 @@ def outcomes(
     if not (has_target := recording.has_target):
         warn_of_missing_points(experiment, sums.shape[2])
     axis = recording.spectral_width or 0.0, middle_of_spectrum(setup, firsts)
+    seconds = sum(job.workload.seconds for job in firsts) / sums.shape[1]
     found = [
         Outcome(
             signal_of(setup, each[:, :1] if has_target else each, *axis),
-            *(has_target, each[:, :1].real.ravel(), each[:, 1:]),
+            *(has_target, each[:, :1].real.ravel(), each[:, 1:], seconds),
         )
         for each in sums.swapaxes(0, 1)
     ]

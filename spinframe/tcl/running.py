@@ -11,15 +11,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from spinframe.computing.resources import Progress
+from spinframe.computing.resources import Progress, Resources
 from spinframe.engine import Controls
 from spinframe.errors import InputError
 from spinframe.files import PathLike, read_script
 from spinframe.model.experiment import Experiment
 from spinframe.model.signal import Signal
 from spinframe.registry import registry
+from spinframe.simulating.look_ahead import LookAhead
 from spinframe.simulating.simulate import Outcome, compute, recorded
 from spinframe.tcl.experiment.parameters import Parameters
+from spinframe.tcl.experiment.remembered import RememberedSequence
 from spinframe.tcl.experiment.reports import PROGRESS
 from spinframe.tcl.experiment.translation import Translator, lone_system
 from spinframe.tcl.runtime import libraries
@@ -59,9 +61,16 @@ def run_file(
         chosen = dict(resources)
         if chosen.get("progress") is None and PROGRESS in script.state(Translator).verbose:
             chosen["progress"] = _printed_progress(script)
+        elif chosen.get("scheduler") is None and (events := remembered.events(experiment)):
+            played = experiment.unchecked(sequence=events)
+            loop = experiment.sequence, events, *vars(controls).values(), *map(id, controls.shapes)
+            # The usual way then finds the line of the error.
+            with suppress(InputError):
+                return ahead.outcome(played, controls, Resources.of(chosen), loop)
         return compute(experiment, controls=controls, **chosen)
 
     script = RunningScript(Source(os.fspath(path), read_script(path)), Disk(), simulate, on_save)
+    remembered, ahead = RememberedSequence(script), LookAhead()
     try:
         _read(script, arguments)
         if resources.get("workers") is None:

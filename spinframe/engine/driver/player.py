@@ -40,7 +40,7 @@ class Player:
 
     def play(self, *events: Events) -> None:
         """Add events to the sequence."""
-        for event in flatten(events):
+        for event in flatten(events[0] if len(events) == 1 else events):
             for controls in self._substitutions:
                 event = controls.applied_to(event)
             if self._body is None:
@@ -129,6 +129,11 @@ def rewritten(experiment: Experiment, rule: Any, *first: Event) -> Experiment:
 def experiment_of(run: Player) -> Experiment:
     """Return the experiment whose sequence is running."""
     return run._experiment
+
+
+def has_asked(run: Player) -> bool:
+    """Tell whether the sequence has asked about its member."""
+    return bool(run._axes_seen)
 
 
 def script_variables(run: Player) -> dict[str, float]:

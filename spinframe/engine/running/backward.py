@@ -6,9 +6,12 @@ J. Magn. Reson. 172, 296, 2005) with exact derivatives, on a graph in place of a
 that is no matrix U, as with relaxation, is undone by following the state through its factors.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinframe.algebra.arrays import Array
+from spinframe.contracts.steps import Steps
 from spinframe.engine.planning.tape import Compose, Invert, Move, Operation
 from spinframe.engine.running.machine import Machine, kept_by
 from spinframe.engine.sequence.instructions import Advance, Mask, NewStart, Project, Restart, Target
@@ -17,24 +20,25 @@ from spinframe.engine.sequence.stretches import Leaf, Stretch, carrier_turns
 from spinframe.model import events
 
 
-def gradient(machine: Machine) -> Array:
-    """Return [signal, element] for a machine that has run the tape and kept everything."""
+def gradient(machine: Machine, scan_points: int) -> Array:
+    """Return [signal, scan point, element] for a machine that has run and kept everything."""
     tape, experiment = machine.chunk.plan.tape, machine.chunk.group.experiment
     varies: set[int] = set()
     for place, (action, inputs) in enumerate(tape):
         is_controlled = isinstance(action, Leaf) and any(s.controlled for s in action.stretches)
         if is_controlled or not varies.isdisjoint(inputs):
             varies.add(place)
-    result = np.zeros((experiment.signal_count, machine.controls.size), dtype=complex)
-    for signal, row in enumerate(result if machine.score else ()):
-        sweep = _Sweep(machine, varies, signal)
+    result = np.zeros((experiment.signal_count, scan_points, machine.controls.size), dtype=complex)
+    for signal, rows in enumerate(result if machine.score else ()):
+        sweep = _Sweep(machine, varies, signal, scan_points)
         for place in reversed(range(len(tape))):
             sweep.undo(tape[place], place)
         for event, by_felt in sweep.by_felt_rf.items():
-            by_programmed = pulled_back(event, by_felt, experiment)
+            by_point = by_felt.reshape(scan_points, -1, *by_felt.shape[1:])
+            by_programmed = np.array([pulled_back(event, each, experiment) for each in by_point])
             for channel, first in event.controls:
-                column = by_programmed[:, experiment.system.channels.index(channel)]
-                row[first : first + len(column)] += column
+                column = by_programmed[:, :, experiment.system.channels.index(channel)]
+                rows[:, first : first + column.shape[1]] += column
     return result
 
 
@@ -45,16 +49,16 @@ def _adjoint(matrices: Array) -> Array:
 class _Sweep:
     """The cotangents of one signal."""
 
-    def __init__(self, machine: Machine, varies: set[int], signal: int) -> None:
+    def __init__(self, machine: Machine, varies: set[int], signal: int, scan_points: int) -> None:
         self._machine, self._chunk, self._kernels = machine, machine.chunk, machine.chunk.kernels
         self._group, self._tape = machine.chunk.group, machine.chunk.plan.tape
         self._varies = varies
-        self._signal = signal
+        self._signal, self._scan_points = signal, scan_points
         self._start_index = min(signal, len(self._group.start) - 1)
         self._of_results: dict[int, Array] = {}
         self._of_state: Array | None = None
         self._of_start: Array | None = None
-        # Indexed [variant, element, channel], as the felt rf is.
+        # Indexed [variant, element, channel], as the felt rf is, for each scan point in turn.
         self.by_felt_rf: dict[events.ShapedPulse, Array] = {}
 
     def undo(self, operation: Operation, place: int) -> None:
@@ -74,9 +78,7 @@ class _Sweep:
             self._add(inputs[0], cotangent[self._chunk.rotated_members(-action.shift)])
         elif isinstance(action, Leaf):
             seed = multiply(_adjoint(cotangent), self._matrix(place))
-            by_step = self._group.propagator.gradient(
-                self._chunk.steps(action), seed, self._kernels
-            )
+            by_step = self._group.propagator.gradient(self._steps(action), seed, self._kernels)
             self._collect_leaf(action, by_step)
 
     def _undo_on_states(self, operation: Operation, place: int) -> None:
@@ -135,10 +137,18 @@ class _Sweep:
         for place, shift, before in reversed(factors):
             leaf, cotangent = self._tape[place].action, cotangent[chunk.rotated_members(-shift)]
             if place in self._varies and isinstance(leaf, Leaf):
-                arguments = chunk.steps(leaf), before, cotangent, self._kernels
+                arguments = self._steps(leaf), before, cotangent, self._kernels
                 self._collect_leaf(leaf, self._group.propagator.state_gradient(*arguments))
             cotangent = machine.results[place].pull_back(cotangent)[chunk.rotated_members(shift)]
         return cotangent
+
+    def _steps(self, leaf: Leaf) -> Steps:
+        """Gradients come by rf variant, so each point of a scan gets variants of its own."""
+        steps, count = self._chunk.steps(leaf), self._scan_points
+        if count == 1:
+            return steps
+        variant = steps.variant + len(steps.rf) * np.arange(count).repeat(steps.batch_size // count)
+        return replace(steps, rf=np.tile(steps.rf, (count, 1, 1)), variant=variant, shared={})
 
     def _collect_leaf(self, leaf: Leaf, by_step: Array) -> None:
         first, by_step = 0, self._kernels.to_host(by_step)
@@ -161,7 +171,7 @@ class _Sweep:
         by_step = by_step.copy()
         for place, turns in carrier_turns(stretch):
             by_step[:, :, place] = 2 * by_step[:, :, place].real * turns.conj()
-        variants, elements, channels = stretch.rf.shape
+        variants, (_, elements, channels) = len(by_step), stretch.rf.shape
         by_element = by_step.reshape(variants, elements, stretch.steps_per_element, channels).sum(2)
         element = event.microseconds / len(event.shapes[0][1]) / 1e6
         step = stretch.step / 1e6 if self._group.experiment.sample.is_spinning else element

@@ -182,7 +182,7 @@ class Job:
         if len(machines) > 1:
             self._combine_gamma_angles(machines, receiver)
         if is_differentiated:
-            return np.concatenate([kernels.to_host(values), gradient(machine)[:, None]], axis=2)
+            return np.concatenate([kernels.to_host(values), gradient(machine, scan_points)], axis=2)
         return kernels.to_host(values)
 
     def _batch(self, units: Members, offsets: Array) -> MemberBatch:

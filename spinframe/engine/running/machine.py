@@ -108,7 +108,8 @@ class Machine:
                 inputs[0](action, self.states)
             case Target() if self._receiver:
                 self.score = score(action, self.states, inputs, chunk, self.controls.is_gamma_free)
-                self._receiver.values[:, 0, 0] += self.score.values
+                found, points = self.score.values, self._receiver.values
+                points[:, :, 0] += found.reshape(len(found), points.shape[1], -1).sum(axis=2)
             case Restart():
                 self.states = self.start
             case Recall():

@@ -14,7 +14,7 @@ from spinframe.errors import InputError
 
 
 class Score(NamedTuple):
-    """The weighted sum of Φ for each signal, and how it changes.
+    """The weighted Φ for each signal and member, and how it changes.
 
     For signal k and member m, dΦ = Re Tr(G† dM) with G = slopes[k, m]·operators[k, m], where M is
     the density matrix, or the propagator for a propagator target.
@@ -53,4 +53,4 @@ def score(
             values.reshape(len(values), -1, gamma_run).mean(axis=2), gamma_run, axis=1
         )
         values, slopes = means**2, 2 * means * slopes
-    return Score(values @ weights, slopes * weights, operators)
+    return Score(values * weights, slopes * weights, operators)

@@ -45,11 +45,18 @@ def time_of(script: RunningScript, word: str) -> float:
 
 
 def delay(script: RunningScript, duration: str) -> None:
-    script.play(sequence.delay(time_of(script, duration)))
+    state = script.sequence
+    if duration not in state.known:
+        state.known[duration] = sequence.delay(time_of(script, duration))
+    state.run.play(state.known[duration])
 
 
 def pulse(script: RunningScript, duration: str, *rf: str) -> None:
-    script.play(sequence.pulse(time_of(script, duration), _rf(script, rf)))
+    state, key = script.sequence, (duration, rf)
+    if not rf or key not in state.known:
+        state.known[key] = sequence.pulse(time_of(script, duration), _rf(script, rf)), state.last_rf
+    event, state.last_rf = state.known[key]
+    state.run.play(event)
 
 
 def pulseid(script: RunningScript, duration: str, *rf: str) -> None:

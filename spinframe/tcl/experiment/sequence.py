@@ -5,7 +5,7 @@ called once, or once for each crystallite if it asks for its angles or draws ran
 variables are put back after each call, so that the number of calls changes no result.
 """
 
-from spinframe.engine import script_variables
+from spinframe.engine import has_asked, script_variables
 from spinframe.errors import InputError
 from spinframe.sequences.adaptive import Run
 from spinframe.tcl.runtime.script import RunningScript, SequenceState
@@ -56,7 +56,7 @@ namespace eval ::spinframe {
             }
         }
     }
-    proc run_sequence {command args} {
+    proc run_sequence {command is_watched args} {
         if {[uplevel #0 [list namespace which [lindex $command 0]]] eq {}} {return 0}
         set saved [snapshot]
         dict for {name value} $args {
@@ -64,7 +64,7 @@ namespace eval ::spinframe {
             trace add variable ::par($name) read [list ::spinframe::reads_column $name]
         }
         try {
-            uplevel #0 $command
+            if {$is_watched} {watched $command} else {uplevel #0 $command}
         } finally {
             dict for {name value} $args {unset -nocomplain ::par($name)}
             restore $saved
@@ -92,9 +92,11 @@ class TclSequence:
         columns = [item for pair in script_variables(run).items() for item in pair]
         script.current_sequence = SequenceState(run)
         try:
-            was_found = script.call("::spinframe::run_sequence", self._command, *columns)
+            was_found = script.call(
+                "::spinframe::run_sequence", self._command, script.is_watching, *columns
+            )
         finally:
-            script.current_sequence = None
+            script.current_sequence, script.sequence_has_asked = None, has_asked(run)
         if was_found == "0":
             raise InputError(
                 f"there is no procedure '{self._command}' for the pulse sequence",

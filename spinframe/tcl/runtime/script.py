@@ -49,6 +49,8 @@ class SequenceState:
     run: Run
     matrices: dict[int, Matrix | Coherences] = field(default_factory=dict)
     last_rf: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # What the words of a pulse or a delay have given, since loops repeat them.
+    known: dict[object, Any] = field(default_factory=dict)
 
 
 class RunningScript(Interpreter):
@@ -69,6 +71,8 @@ class RunningScript(Interpreter):
         # Where each keyword of `par` and each element of `spinsys` was written.
         self.places: dict[str, Place] = {}
         self.current_sequence: SequenceState | None = None
+        # Whether `pulseq` is to note all that it depends on, and has last asked about its member.
+        self.is_watching = self.sequence_has_asked = False
         # While this is a list, `input_path` notes what it is asked for.
         self.files_asked_for: list[tuple[str, ...]] | None = None
         self._disk = disk
