@@ -183,3 +183,15 @@ def test_hundreds_of_sidebands_at_a_dwell_that_does_not_divide_the_period():
     assert Shortcut.ONE_HAMILTONIAN in next(Simulation(experiment).jobs()).plans[0].found
     plain = compute(experiment, Shortcut(0), kernels="array").signal.data
     np.testing.assert_allclose(sf.simulate(experiment).data, plain, atol=1e-9, rtol=0)
+
+
+def test_rows_that_grow_by_a_cycle_take_a_few_products_each():
+    def row(count):
+        cycles = [
+            [sf.delay(17e-6), sf.pulse(3e-6, {"1H": (6e4, 90 * (n % 2))})] for n in range(count)
+        ]
+        return [sf.reset(), cycles, sf.acquire()]
+
+    experiment = sf.Experiment(PAIR, list(map(row, range(100))), MAS, start="Inz", detect="I1z")
+    [job] = Simulation(experiment).jobs()
+    assert len(job.plans[0].tape) < 10 * 100

@@ -7,9 +7,11 @@ the text compression Re-Pair (Larsson and Moffat, Proc. IEEE 88, 1722, 2000).
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
+from functools import cache
 
 from spinframe.engine.planning.draft import Draft
-from spinframe.engine.planning.graph import Graph, Product, Ref
+from spinframe.engine.planning.graph import Product, Ref
 
 _MOST_ROUNDS = 32
 
@@ -19,10 +21,12 @@ def with_shared_products(draft: Draft) -> Draft:
     graph, uses = draft.graph, draft.uses()
     nodes = {index: graph.nodes[index] for index in uses}
     products = {index: node.factors for index, node in nodes.items() if isinstance(node, Product)}
+    lone = {index for index, count in uses.items() if count == 1 and index not in products}
+    joined = cache(graph.product)
     keys: dict[tuple[Ref, Ref], object] = {}
 
     def key(pair: tuple[Ref, Ref]) -> object:
-        if 1 in (uses[pair[0].node], uses[pair[1].node]):
+        if pair[0].node in lone or pair[1].node in lone:
             return object()
         if pair not in keys:
             keys[pair] = graph.from_its_start(pair)[0]
@@ -33,7 +37,7 @@ def with_shared_products(draft: Draft) -> Draft:
         counts = Counter(itertools.chain.from_iterable(pairs.values()))
         is_changed = False
         for index, factors in products.items():
-            shorter = _paired(factors, [counts[pair] for pair in pairs[index]], graph)
+            shorter = _paired(factors, [counts[pair] for pair in pairs[index]], joined)
             if 1 < len(shorter) < len(factors):
                 products[index], is_changed = shorter, True
                 graph.regroup(index, shorter)
@@ -42,11 +46,13 @@ def with_shared_products(draft: Draft) -> Draft:
     return draft
 
 
-def _paired(factors: tuple[Ref, ...], counts: list[int], graph: Graph) -> tuple[Ref, ...]:
+def _paired(
+    factors: tuple[Ref, ...], counts: list[int], joined: Callable[[tuple[Ref, ...]], Ref]
+) -> tuple[Ref, ...]:
     """Join each pair that occurs twice, unless the pair that overlaps it is far more common."""
     result, place, counts = [], 0, [*counts, 0, 0]
     while place < len(factors):
         is_joined = counts[place] > 1 and 2 * counts[place] > counts[place + 1]
-        result.append(graph.product(factors[place : place + 2]) if is_joined else factors[place])
+        result.append(joined(factors[place : place + 2]) if is_joined else factors[place])
         place += 1 + is_joined
     return tuple(result)

@@ -154,9 +154,8 @@ class Graph:
 
     def product(self, factors: Iterable[Ref]) -> Ref:
         """Return the node of factors that act in this order."""
-        runs = itertools.groupby(factors)
-        powers = [self.power(ref, len(list(run))) for ref, run in runs]
-        return self._product(powers)
+        runs = ((ref, len(list(run))) for ref, run in itertools.groupby(factors))
+        return self._product([ref if n == 1 else self.power(ref, n) for ref, n in runs])
 
     def power(self, base: Ref, exponent: int, advance: int = 0) -> Ref:
         """Return `exponent` factors, each `advance` gamma angles later than the one before."""
@@ -403,8 +402,9 @@ class Graph:
     def _known_phase(self, fraction: float) -> int:
         """Return a key for a phase; one that rounding put just beside a known key gets that."""
         key = round(fraction / _PHASE_RESOLUTION)
-        key = next((near for near in (key, key - 1, key + 1) if near in self._rotor_phases), key)
-        self._rotor_phases.add(key)
+        if key not in self._rotor_phases:
+            key = next((near for near in (key - 1, key + 1) if near in self._rotor_phases), key)
+            self._rotor_phases.add(key)
         return key
 
     def _rotation(self, piece: Rotation) -> Ref:
