@@ -103,6 +103,8 @@ class CompiledKernels(ArrayKernels):
 
     def sandwich(self, outer: sf.Array, inner: sf.Array, other: sf.Array | None = None) -> sf.Array:
         product = _products(outer, inner, outer if other is None else other)
+        if product is None and (half := sparse.times_operator(outer, inner)) is not None:
+            return half @ (outer if other is None else other).conj().mT
         return super().sandwich(outer, inner, other) if product is None else product
 
     def chain_products(self, tables: list[sf.Array], *others: Any) -> sf.Array | None:

@@ -11,6 +11,7 @@ Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,7 +81,9 @@ def evolved(
     for factors, variant in zip(steps.members.T, steps.variant, strict=True):
         coefficients = np.hstack([fields[variant], (weighted * factors) @ of_operator])
         values, diagonals = coefficients @ pattern.recipes, coefficients @ pattern.diagonals
+        # A little more than the bound does as well, and lets steps share their weights.
         radii = np.array(list(map(pattern.radius, values, diagonals))) + 1e-100
+        radii = np.exp2(np.ceil(32 * np.log2(radii)) / 32)
         if not _SLOWER * operations * _term_count(radii.max()) < _dense_cost(size, planes, radii):
             return None
         members.append((values, diagonals, radii))
@@ -99,6 +102,22 @@ def evolved(
         columns = (panels[:, :, 0] + 1j * panels[:, :, 1]).swapaxes(0, 1).reshape(size, width)
         result[:] = columns[:, : result.shape[1]] * schedule.turns[-1][:, None]
     return out
+
+
+def times_operator(matrices: sf.Array, operators: sf.Array) -> sf.Array | None:
+    """Return the product with one large operator of few elements, such as I_x; else None."""
+    size = operators.shape[-1]
+    if size < 48 or operators.size != size * operators.shape[-2]:
+        return None
+    columns, most = operators.reshape(-1, size).T, size // 32
+    if (count := np.count_nonzero(columns, axis=1).max()) > most:
+        return None
+    places = np.argsort(columns == 0, axis=1, kind="stable")[:, : max(count, 1)]
+    values = np.take_along_axis(columns, places, axis=1)
+    total = matrices.take(places[:, 0], axis=-1) * values[:, 0]
+    for place, value in zip(places.T[1:], values.T[1:], strict=True):
+        total += matrices.take(place, axis=-1) * value
+    return total[(None,) * (operators.ndim - total.ndim)]
 
 
 def _apply_steps(
@@ -134,6 +153,7 @@ def _term_count(radius: float) -> float:
     return radius + 11 * radius ** (1 / 3) + 6
 
 
+@lru_cache(maxsize=256)
 def _bessel_weights(radius: float) -> sf.Array:
     """Return J_0, 2·J_1, 2·J_2, ... as far as they count; they are the harmonics of exp(ix·sin)."""
     count = 2 * math.ceil(_term_count(radius)) + 8

@@ -6,6 +6,8 @@ nodes, as the shortest border of their list.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from spinframe.engine.sequence.instructions import Advance, Cycle, Point
 
 # Diagonalising costs about as much as this many points, and each interval as much as that many.
 _POINTS_FOR_A_CYCLE, _POINTS_FOR_AN_INTERVAL = 16, 4
+_MOST_FACTORS = 64
 
 
 def trains(commands: list[Command], graph: Graph) -> Iterator[list[Command]]:
@@ -43,7 +46,21 @@ def cycle_over(samples: list[Command]) -> Cycle:
 def with_cycles(draft: Draft) -> Draft:
     """Turn the long periodic parts of trains into cycles."""
     found = (_cycled(train, draft.graph) for train in trains(draft.commands, draft.graph))
-    return draft.with_commands(without_dead_work([command for each in found for command in each]))
+    commands = [_of_base(command, draft.graph) for each in found for command in each]
+    return draft.with_commands(without_dead_work(commands))
+
+
+def _of_base(command: Command, graph: Graph) -> Command:
+    """A power has the eigenvectors of its base, so it need not be formed."""
+    cycle, refs, form = command
+    if not isinstance(cycle, Cycle) or cycle.period or form or len(refs) != 1:
+        return command
+    factors = list(islice(graph.flattened(refs), _MOST_FACTORS + 1))
+    length = len(factors) - borders(factors)[-1]
+    if len(factors) > _MOST_FACTORS or length == len(factors) or len(factors) % length:
+        return command
+    stride = cycle.stride * len(factors) // length
+    return Command(replace(cycle, stride=stride), (graph.product(factors[:length]),))
 
 
 def _goes_on(graph: Graph, before: Command, advance: Command, after: Command) -> bool:

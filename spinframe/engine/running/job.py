@@ -156,7 +156,8 @@ class Job:
         worthwhile /= max(self._seconds_per_unit, 1e-9)
         # Enough members to fill the vector lanes several times, where lanes are used.
         largest = max(self._exponentials, default=1)
-        worthwhile = max(worthwhile, 64 / self.unit_size if largest <= 64 else 1)
+        has_lanes = any(16 < size <= 64 for size in self._exponentials)
+        worthwhile = max(worthwhile, (64 if largest <= 64 else 8 * has_lanes) / self.unit_size, 1)
         most = max(1, room * _BYTES_PER_CHUNK // self.bytes_per_unit)
         return self._rule.chunks(self._units, most, worthwhile)
 
