@@ -53,6 +53,7 @@ def main() -> NoReturn:
     # A loop over fsimpson makes many short-lived objects; the default looks for cycles too often.
     gc.freeze()
     gc.set_threshold(10_000)
+    gc.enable()
     try:
         # On Windows, click would take the brackets in a file's name for a pattern.
         options: Any = {"standalone_mode": False, "windows_expand_args": False}

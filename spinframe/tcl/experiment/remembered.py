@@ -21,7 +21,7 @@ uplevel upvar variable while"""
 _OF_SEQUENCES = """acq acq_block acq_modulus avgham_static delay evolve filter matrix maxdt
 oc_acq_hermit oc_acq_nonhermit oc_acq_prop offset prop pulse pulse_shaped pulseid reset rotorangle
 select shape_index shape_len store turnoff turnon"""
-_PURE = re.compile(
+_PURE = (
     rf"::({'|'.join(_OF_TCL.split())})|spinframe ({'|'.join(_OF_SEQUENCES.split())})"
     r"|::tcl::(mathfunc::(?!s?rand$)|mathop::|string::|dict::).+|::tcl::info::exists"
     r"|::tcl::array::(exists|get|names|set|size|unset)"
@@ -142,6 +142,7 @@ class RememberedSequence:
             script.is_watching = False
         if callable(events):
             return None
-        if all(map(_PURE.fullmatch, script.split(script.call("::spinframe::remember")))):
+        others = script.split(script.call("::spinframe::remember"))
+        if all(re.fullmatch(_PURE, name) for name in others):
             self._events, self._source = events, source
         return events
