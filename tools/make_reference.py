@@ -27,6 +27,7 @@ DEFINING = ("language/*.md", "data.md", "formats.md", "plots.md", "powders.md")
 MAIN_PAGES = ("spin-system.md", "parameters.md", "pulse-sequence.md", "data.md")
 # Members of public classes that serve the engine, and may change.
 INTERNAL = {
+    "Kernels": ("chain_products",),
     "Limits": ("applied_to",),
     "MatrixEvolution": ("blocks_on", "diagonal", "of_blocks", "scaled", "times"),
     "Operator": ("merged", "on"),

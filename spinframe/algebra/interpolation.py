@@ -18,21 +18,11 @@ def chebyshev_points(count: int) -> Array:
 def to_coefficients(points: int, phases: int) -> tuple[Array, Array]:
     """Return the matrices that turn samples into coefficients: for the amplitude, and the phase."""
     both = (
-        _polynomials(chebyshev_points(points), points),
-        _waves(np.arange(phases) / phases, phases),
+        polynomials(chebyshev_points(points), points),
+        waves(np.arange(phases) / phases, phases),
     )
     by_amplitude, by_phase = (np.ascontiguousarray((m / (m**2).sum(axis=0)).T) for m in both)
     return by_amplitude, by_phase
-
-
-def series_terms(places: Array, turns: Array, kept: Array) -> Array:
-    """Return [entry, any, term] at amplitudes `places` [entry] and phases `turns` [entry, any].
-
-    `kept` [degree, wave] tells which terms are wanted.
-    """
-    degrees, waves = np.nonzero(kept)
-    polynomials = _polynomials(places, len(kept)).take(degrees, axis=1)
-    return polynomials[:, None] * _waves(turns, waves.max() + 1).take(waves, axis=2)
 
 
 def on_a_line(vectors: Array) -> tuple[Array, Array, Array] | None:
@@ -45,11 +35,12 @@ def on_a_line(vectors: Array) -> tuple[Array, Array, Array] | None:
     return vectors[0] + middle * far, half * far, (along - middle) / (half or 1)
 
 
-def _polynomials(places: Array, count: int) -> Array:
+def polynomials(places: Array, count: int) -> Array:
+    """Return [place, d] for T_d."""
     return np.cos(np.arccos(np.clip(places, -1, 1))[:, None] * np.arange(count))
 
 
-def _waves(turns: Array, count: int) -> Array:
-    """Return 1, cos φ, sin φ, cos 2φ and so on."""
+def waves(turns: Array, count: int) -> Array:
+    """Return [..., wave] for 1, cos φ, sin φ, cos 2φ and so on."""
     phasors = np.exp(2j * np.pi * turns)[..., None].repeat(count // 2, axis=-1).cumprod(axis=-1)
     return np.concatenate([np.ones((*turns.shape, 1)), phasors.view(float)], axis=-1)[..., :count]

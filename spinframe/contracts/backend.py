@@ -115,19 +115,13 @@ class Kernels(ABC):
         return self.multiply(self.multiply(outer, inner), other.conj().swapaxes(-1, -2))
 
     def chain_products(
-        self,
-        tables: list[Array],
-        weights: list[Array],
-        which: Array,
-        angles: Array,
-        ends: Array,
-        shared: dict[Any, Any],
+        self, tables: list[Array], entries: Any, states: Array, kept: dict[Any, Any]
     ) -> Array | None:
         """Return products of values from tables, or None to leave them to array code.
 
-        Tables are [block, crystallite, sample, row, column]. Entry e is the next row of `weights`
-        [entry, gamma angle, sample] on the table `which[e]`, turned by diag(exp(-i·angles[e,
-        block])). The entries up to each of `ends` give one product [block, member, row, column].
+        It is internal. Tables are [block, crystallite, term, row, column] on the `states` of some
+        blocks, and `entries` are the engine's `Entries`. Out comes [chain, block, member, row,
+        column]. `kept` may hold what follows from the tables.
         """
         return None
 

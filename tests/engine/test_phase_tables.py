@@ -5,7 +5,7 @@ import pytest
 from random_experiments import random_system
 
 import spinframe as sf
-from spinframe.algebra.interpolation import chebyshev_points, series_terms, to_coefficients
+from spinframe.algebra.interpolation import chebyshev_points, polynomials, to_coefficients, waves
 from spinframe.engine import Shortcut, Simulation
 from spinframe.simulating.simulate import compute
 
@@ -83,5 +83,5 @@ def test_the_series_gives_a_function_between_its_samples():
     kept, places = np.abs(series) > 1e-14, np.array([-1, 0.37, 1])
     turns = np.array([[0.1, 0.77]] * 3)
     assert kept.mean() < 0.6
-    found = series_terms(places, turns, kept) @ series[kept]
+    found = np.einsum("ed,dw,egw->eg", polynomials(places, 12), series * kept, waves(turns, 29))
     np.testing.assert_allclose(found, function(places[:, None], turns), atol=1e-12, rtol=0)

@@ -1,8 +1,8 @@
 """Tables over the rotor phase, for steps, pulses and whole cycles that occur at many phases.
 
 An evolution is a smooth periodic function of the rotor phase at its start, and a smooth function of
-the rf amplitude. A few samples give it anywhere to 1e-11, and a value from such a table costs a
-third of one exact step. So each element of a pulse or delay becomes some pieces from a table of its
+the rf amplitude. A few samples give it anywhere to 1e-11, and a value from such a table costs
+about one exact step. So each element of a pulse or delay becomes some pieces from a table of its
 amplitude, or from one table over all amplitudes of a ramp. Cycles of pieces that recur get a table
 of their own. Sequences that do not fit the rotor, and therefore share no steps, gain most.
 """
@@ -34,6 +34,8 @@ PHASES_AT_ONCE = 32
 _FEWEST_SAMPLES, _LONGEST_PIECE = 16, 16
 # Estimates are rough, so a table must promise to take at most this share of the time.
 _WORTHWHILE = 0.75
+# So many equal events in a row are nearly always cycles, which repay a table that alone would not.
+_MANY_EVENTS, _WORTHWHILE_IN_CYCLES = 256, 1.5
 # The most that the samples of one crystallite may take.
 _MOST_BYTES = 16 * 2**20
 
@@ -139,7 +141,7 @@ class _Maker:
         rates = modulation(layout, factors[layout.member_rows], hamiltonian.harmonics.column_count)
         self._rates, self._gammas = draft.space.bandwidth * rates / 1e6, draft.graph.gamma_count
         self._tables: list[Table] = []
-        self._samples: list[int] = []
+        self._samples: list[tuple[int, int]] = []
         # The pieces of each leaf, from its start; and those of each node of the family.
         self._pieces: dict[int, list[_Piece]] = {}
         self._runs: dict[int, list[_Piece]] = {}
@@ -160,6 +162,7 @@ class _Maker:
         choices = [[(rf[at], 0 * rf[at], kinds == kind) for kind, at in enumerate(firsts[:64])]]
         places = np.zeros(len(rf))
         may_ramp = Shortcut.AMPLITUDE_INTERPOLATION in self._draft.graph.shortcuts
+        may_cycle = Shortcut.CYCLE_INTERPOLATION in self._draft.graph.shortcuts and max(sizes) == 1
         if may_ramp and len(firsts) > 2 and (line := on_a_line(rf)):
             choices.append([(*line[:2], kinds >= 0)])
             places = line[2]
@@ -171,7 +174,9 @@ class _Maker:
                 seconds, piece = min(
                     self._options(first, half, uses[is_mine].sum()), default=(math.inf, 0)
                 )
-                if (change := seconds - _WORTHWHILE * plain[is_mine].sum()) < 0:
+                is_cyclic = may_cycle and uses[is_mine].sum() >= _MANY_EVENTS and not half.any()
+                share = _WORTHWHILE_IN_CYCLES if is_cyclic else _WORTHWHILE
+                if (change := seconds - share * plain[is_mine].sum()) < 0:
                     found.append((middle, half, is_mine, piece))
                     total += change
             best, least = (found, total) if total < least else (best, least)
@@ -210,16 +215,17 @@ class _Maker:
         if Shortcut.CYCLE_INTERPOLATION in self._draft.graph.shortcuts:
             self._join_cycles()
         used = Counter(piece.table for run in self._runs.values() for piece in run)
-        seconds = sum(count * self._lookup(self._samples[table]) for table, count in used.items())
+        seconds = sum(count * self._lookup(*self._samples[table]) for table, count in used.items())
         steps = 0.0
-        for (made_of, *_), samples in zip(self._tables, self._samples, strict=True):
+        counts = list(map(math.prod, self._samples))
+        for (made_of, *_), samples in zip(self._tables, counts, strict=True):
             if isinstance(made_of, Leaf):
                 steps += samples * made_of.step_count / self._gammas
             else:
-                each = sum(self._lookup(self._samples[table]) for table in made_of.tables)
+                each = sum(self._lookup(*self._samples[table]) for table in made_of.tables)
                 seconds += samples * each / self._gammas
         seconds += steps * self._costs.step + len(self._runs) * self._draft.call
-        held = (2 * sum(self._samples) + PHASES_AT_ONCE) / self._gammas + 1
+        held = (2 * sum(counts) + PHASES_AT_ONCE) / self._gammas + 1
         chains = {node: _chain(run) for node, run in self._runs.items()}
         return Family(self._settings, seconds, steps, held, chains, tuple(self._tables))
 
@@ -242,15 +248,16 @@ class _Maker:
 
     def _options(self, stretch: Stretch, half: Array, uses: int) -> Iterator[tuple[float, int]]:
         """Yield the time for each length of the pieces of some elements, with that length."""
-        steps = stretch.steps_per_element
+        steps, costs = stretch.steps_per_element, self._costs
         for piece in range(1, min(steps, _LONGEST_PIECE) + 1):
             if steps % piece == 0 or piece in (4, 8, 16):
                 seconds = 0.0
                 for length, count in (piece, steps // piece), (steps % piece, 1):
-                    samples = math.prod(self._sizes(stretch.step * length, half)) if length else 0
-                    making = samples * (length * self._costs.step + self._costs.product / 3)
-                    seconds += making / self._gammas + 12 * self._draft.call * bool(length)
-                    seconds += count * uses * self._lookup(samples) * bool(length)
+                    if length:
+                        sizes = self._sizes(stretch.step * length, half)
+                        making = math.prod(sizes) * (length * costs.step + self._lookup(sum(sizes)))
+                        seconds += making / self._gammas + 12 * self._draft.call
+                        seconds += count * uses * self._lookup(*sizes, count)
                 yield seconds, piece
 
     def _sizes(self, length: float, half: Array | None = None) -> tuple[int, int]:
@@ -263,11 +270,12 @@ class _Maker:
         turns = (abs(half).reshape(-1, len(spins)) @ spins).max() * length / 1e6
         return phases, highest_harmonic(np.array([2 * math.pi * turns]), 3e-11) + 1
 
-    def _lookup(self, samples: int) -> float:
-        """Return the time to interpolate one evolution, and to multiply with it."""
-        if 16 * self._costs.size * samples > _MOST_BYTES:
+    def _lookup(self, phases: int, amplitudes: int = 1, sharing: int = 1) -> float:
+        """Return the time to interpolate and multiply; so many pieces share each amplitude."""
+        if 16 * self._costs.size * phases * amplitudes > _MOST_BYTES:
             return math.inf
-        return 5e-11 * self._costs.size * samples + self._costs.product / 3 + 1e-8
+        terms = phases * (1 + (amplitudes - 1) / (self._gammas * min(sharing, 2)))
+        return 6e-11 * self._costs.size * terms + 0.7 * self._costs.product + 1e-8
 
     def _new_table(self, stretch: Stretch, middle: Array, half: Array, steps: int) -> int:
         phases, count = self._sizes(stretch.step * steps, half)
@@ -280,7 +288,7 @@ class _Maker:
         )
         piece = stretch._replace(start=0.0, steps_per_element=steps, rf=rf)
         self._tables.append(Table(Leaf(self._settings, (piece,)), stretch.step * steps, count))
-        self._samples.append(phases * count)
+        self._samples.append((phases, count))
         return len(self._tables) - 1
 
     def _join_cycles(self) -> None:
@@ -301,7 +309,7 @@ class _Maker:
                 self._runs[node],
                 [len(self._runs[node]) // length for node, *_ in runs],
             )
-            plain = sum(self._lookup(self._samples[piece.table]) for piece in cycle[:length])
+            plain = sum(self._lookup(*self._samples[piece.table]) for piece in cycle[:length])
             time = sum(self._tables[piece.table].length for piece in cycle[:length])
             best, least = 0, (_WORTHWHILE - 1) * plain * sum(repeats)
             for count in sorted({*(2**n for n in range(max(repeats).bit_length())), max(repeats)}):
@@ -320,7 +328,7 @@ class _Maker:
         self._tables.append(
             Table(chain._replace(starts=starts, phases=chain.phases - chain.phases[0]), time)
         )
-        self._samples.append(self._sizes(time)[0])
+        self._samples.append(self._sizes(time))
         for node, _, texts in runs:
             run, shorter = self._runs[node], []
             for first in range(0, len(run), length):

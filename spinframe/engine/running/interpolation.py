@@ -8,13 +8,14 @@ tables are read.
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Any, cast
+from itertools import islice
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from spinframe.algebra.arrays import Array
 from spinframe.algebra.harmonics import highest_harmonic, likely_samples
-from spinframe.algebra.interpolation import series_terms, to_coefficients
+from spinframe.algebra.interpolation import polynomials, to_coefficients, waves
 from spinframe.contracts.evolution import Evolution
 from spinframe.engine.hamiltonian.factored import modulation
 from spinframe.engine.passes.rotor_phases import PHASES_AT_ONCE
@@ -24,7 +25,8 @@ from spinframe.engine.sequence.stretches import Leaf
 
 # Harmonics fall faster than geometrically, so those beyond these add far less.
 _LAST_HARMONICS, _NEGLIGIBLE = 3e-11, 3e-13
-_MOST_WEIGHTS_KEPT = 2**23
+_MOST_WEIGHTS_KEPT = 2**22
+_BYTES_AT_ONCE = 2**19
 
 
 def evolutions_of(family: Family, chunk: Chunk) -> Iterator[Evolution]:
@@ -40,100 +42,117 @@ def evolutions_of(family: Family, chunk: Chunk) -> Iterator[Evolution]:
         yield from tables.chained(items[first : first + at_once], gammas, first)
 
 
+class Entries(NamedTuple):
+    """What some chains read: the table of each entry, its `angles` about z, and the chains' `ends`.
+
+    The rest is by table. Its terms are, for each wave in the phase, so many `degrees` in the
+    amplitude. `by_amplitude` [entry, degree] and `by_phase` [entry, gamma angle, wave] weigh them.
+    """
+
+    tables: Array
+    angles: Array
+    ends: Array
+    degrees: list[Array]
+    by_amplitude: list[Array]
+    by_phase: list[Array]
+    shared: dict[Any, Any]
+
+
 class _Tables:
-    """The samples of a family's tables, for the first gamma angle of each crystallite."""
+    """The series of a family's tables, for the first gamma angle of each crystallite."""
 
     def __init__(self, family: Family, chunk: Chunk) -> None:
         self._family, self._chunk = family, chunk
         self._factors = chunk.factors(family.settings, chunk.plan.gamma_count)
         self._layout = chunk.plan.tables.layout(family.settings)
-        rates = modulation(
-            self._layout, self._factors, chunk.group.hamiltonian.harmonics.column_count
-        )
-        # For each table, the terms of its series, and their coefficients [any, crystallite, term].
-        self._kept: list[Array] = []
+        columns = chunk.group.hamiltonian.harmonics.column_count
+        rates = modulation(self._layout, self._factors, columns)
+        # For each table, its degrees by wave, and its coefficients [any, crystallite, term, ...].
+        self._degrees: list[Array] = []
         self._coefficients: list[list[Array]] = []
+        self._kept: dict[Any, Any] = {}
         for number, table in enumerate(family.tables):
             angles = chunk.plan.space.bandwidth * rates * table.length / 1e6
             enough = 2 * highest_harmonic(angles) + 1
             for phases in sorted({min(likely_samples(angles), enough), enough}):
                 self._like = self._sampled(table, phases, number)
-                series = [self._series(a, table.amplitudes, phases) for a in self._like.arrays()]
-                sizes = np.max([self._largest(each) for each in series], axis=0)
+                found = [self._series(a, table.amplitudes, phases) for a in self._like.arrays()]
+                sizes = np.max([size for _, size in found], axis=0)
                 if sizes[:, -2 * len(rates) :].max() < _LAST_HARMONICS:
                     break
-            self._kept.append(kept := ~(sizes < _NEGLIGIBLE))
-            kept[0, 0] = True
-            terms = chunk.kernels.to_device(np.flatnonzero(kept))
-            self._coefficients.append(
-                [
-                    each.reshape(*each.shape[:2], kept.size, -1)
-                    .take(terms, axis=2)
-                    .view(a.dtype)
-                    .reshape(*each.shape[:2], -1, *a.shape[2:])
-                    for each, a in zip(series, self._like.arrays(), strict=True)
-                ]
-            )
+            degrees = (~(sizes < _NEGLIGIBLE) * np.arange(1, len(sizes) + 1)[:, None]).max(axis=0)
+            degrees = np.maximum(degrees[: np.flatnonzero(degrees).max(initial=0) + 1], 1)
+            terms = chunk.kernels.to_device(np.dot([1, phases], _terms(degrees)))
+            self._degrees.append(degrees)
+            self._coefficients.append([series.take(terms, axis=2) for series, _ in found])
 
     def chained(self, chains: Sequence[Chain], count: int, key: object) -> list[Evolution]:
         """Return each chain for `count` even starts in a rotor period, as members in a row."""
-        kernels = self._chunk.kernels
-        which, weights, angles, ends, shared = self._read(chains, count, key)
+        kernels, entries = self._chunk.kernels, self._entries(chains, count, key)
         if self._like.has_matrix:
             stacks = cast(Any, self._like).partition.stacks
-            found = [
-                kernels.chain_products(tables, weights, which, angles[:, states], ends, shared)
+            found: list[Any] = [
+                kernels.chain_products(tables, entries, states, self._kept)
                 for states, *tables in zip(stacks, *self._coefficients, strict=True)
             ]
             if all(each is not None for each in found):
                 return list(map(self._like.with_arrays, zip(*found, strict=True)))
-        rows = [iter(kernels.to_device(each)) for each in weights]
+        rows = []
+        for degrees, by_amplitude, by_phase in zip(*entries[3:6], strict=True):
+            wave, degree = _terms(degrees)
+            rows.append(
+                iter(kernels.to_device(by_amplitude[:, None, degree] * by_phase[..., wave]))
+            )
 
         def entry(table: int, turned: Array) -> Evolution:
-            mine, parts = next(rows[table]), []
+            mine, parts = kernels.xp.ascontiguousarray(next(rows[table])), []
             for each in self._coefficients[table]:
                 values = mine @ each.reshape(*each.shape[:3], -1).view(float)
                 parts.append(values.view(each.dtype).reshape(len(each), -1, *each.shape[3:]))
             evolution = self._like.with_arrays(parts)
             return evolution.rotated(turned) if turned.any() else evolution
 
-        return [
-            reduce(lambda a, b: a.then(b), map(entry, which[first:end].tolist(), angles[first:end]))
-            for first, end in zip([0, *ends.tolist()], ends.tolist(), strict=False)
-        ]
+        every = map(entry, entries.tables.tolist(), entries.angles)
+        return [reduce(lambda a, b: a.then(b), islice(every, len(each.tables))) for each in chains]
 
-    def _read(self, chains: Sequence[Chain], count: int, key: object) -> tuple[Any, ...]:
-        """Return what reading the tables needs, which all chunks with the same terms share."""
-        family, group = self._family, self._chunk.group
-        key = key, count, *((each.shape, each.tobytes()) for each in self._kept)
-        if (known := family.shared.get(key)) is not None:
+    def _entries(self, chains: Sequence[Chain], count: int, key: object) -> Entries:
+        """All chunks with the same terms share them."""
+        shared, group = self._family.shared, self._chunk.group
+        key = key, count, *(each.tobytes() for each in self._degrees)
+        if (known := shared.get(key)) is not None:
             return known
         which, starts, places, phases = map(np.concatenate, zip(*chains, strict=True))
         turns = starts[:, None] / group.ensemble.rotor_period % 1 + np.arange(count) / count
-        weights = [
-            series_terms(places[which == n], turns[which == n], kept)
-            for n, kept in enumerate(self._kept)
-        ]
-        ends = np.cumsum([len(chain.tables) for chain in chains])
-        found: tuple[Any, ...] = which, weights, phases @ group.hamiltonian.projections, ends, {}
-        held = family.shared["held"] = family.shared.get("held", 0) + sum(w.size for w in weights)
-        return family.shared.setdefault(key, found) if held < _MOST_WEIGHTS_KEPT else found
-
-    def _series(self, samples: Array, points: int, phases: int) -> Array:
-        """Return the coefficients [any, crystallite, degree, wave, real number] of some samples."""
-        kernels, shape = self._chunk.kernels, (len(samples), self._factors.shape[1], points)
-        by_amplitude, by_phase = map(kernels.to_device, to_coefficients(points, phases))
-        found = by_phase @ kernels.xp.ascontiguousarray(samples).view(float).reshape(
-            *shape, phases, -1
+        found = Entries(
+            which,
+            phases @ group.hamiltonian.projections,
+            np.cumsum([len(chain.tables) for chain in chains]),
+            list(self._degrees),
+            [polynomials(places[which == n], each.max()) for n, each in enumerate(self._degrees)],
+            [waves(turns[which == n], len(each)) for n, each in enumerate(self._degrees)],
+            {},
         )
-        if points > 1:
-            found = (by_amplitude @ found.reshape(*shape, -1)).reshape(found.shape)
-        return found
+        held = shared["held"] = shared.get("held", 0) + sum(each.size for each in found.by_phase)
+        return shared.setdefault(key, found) if held < _MOST_WEIGHTS_KEPT else found
 
-    def _largest(self, series: Array) -> Array:
-        over = series.reshape(-1, *series.shape[2:])
-        both = (self._chunk.kernels.to_host(a) for a in (over.max(0).max(2), -over.min(0).min(2)))
-        return np.maximum(*both)
+    def _series(self, samples: Array, points: int, phases: int) -> tuple[Array, Array]:
+        """Turn samples into coefficients, and return with them the size of each [degree, wave]."""
+        kernels, xp = self._chunk.kernels, self._chunk.kernels.xp
+        by_amplitude, by_phase = map(kernels.to_device, to_coefficients(points, phases))
+        series = xp.ascontiguousarray(samples)
+        numbers = series.view(float).reshape(
+            len(series) * self._factors.shape[1], points, phases, -1
+        )
+        at_once = max(1, (kernels.chunk_bytes() or _BYTES_AT_ONCE) // numbers[0].nbytes)
+        sizes = xp.zeros(numbers.shape[1:])
+        for some in (numbers[first : first + at_once] for first in range(0, len(numbers), at_once)):
+            found = by_phase @ some
+            if points > 1:
+                found = (by_amplitude @ found.reshape(len(some), points, -1)).reshape(some.shape)
+            some[...] = found
+            xp.maximum(sizes, xp.abs(found, out=found).max(axis=0), out=sizes)
+        shape = len(series), -1, points * phases, *series.shape[2:]
+        return series.reshape(shape), kernels.to_host(sizes.max(axis=2))
 
     def _sampled(self, table: Table, phases: int, number: int) -> Evolution:
         """Return the evolution for each crystallite, amplitude and phase, as members in a row."""
@@ -149,3 +168,8 @@ class _Tables:
         return chunk.group.propagator.propagate(
             chunk.plan.tables.steps(table.made_of, factors, variant), chunk.kernels
         )
+
+
+def _terms(degrees: Array) -> tuple[Array, ...]:
+    """Return the wave and the degree of each term."""
+    return np.nonzero(np.arange(degrees.max()) < degrees[:, None])

@@ -1,38 +1,34 @@
 """Products of propagators that are read from tables over the rotor phase, in one pass.
 
-In come the samples U_k of each table, weights w and the rf phases. Each factor is Σ_k w_k U_k,
-turned about z, and out goes their product. The samples of one crystallite stay in the cache while
-all its factors are made, several at a time, so that each sample is loaded once for them.
+In come the coefficients U_k of each table, weights w and the rf phases. Each factor is Σ_k w_k U_k,
+turned about z, and out goes their product. One strip of a table stays in the cache while that
+part of many factors is made, several at a time, so that each number is loaded once for them.
 """
 
+import math
 from collections.abc import Callable
 
-from spinframe.backends.numpy.cpu import HAS_MANY_REGISTERS, LANES
+from spinframe.backends.numpy.chains import ROWS, strip_of
+from spinframe.backends.numpy.cpu import LANES
 from spinframe.backends.numpy.emitted.products import product
 from spinframe.backends.numpy.emitted.writer import Doubles, Integers, Value, Writer
 
-# A tile makes so many factors, and so many vectors of each, in registers.
-ROWS, _VECTORS = (6, 4) if HAS_MANY_REGISTERS else (4, 3)
-
 
 def _tile(
-    w: Writer, samples: Doubles, count: Value, weights: Doubles, outs: list[Doubles], length: int
+    w: Writer, strip: Doubles, weights: Doubles, tile: Integers, outs: list[Doubles], length: int
 ) -> None:
-    width = min(LANES, 2 ** (length.bit_length() - 1))
-    vectors = min(_VECTORS, length // width)
-    for first in w.range(0, length, vectors * width):
-        # The last strip may overlap the one before.
-        start = w.choose(first < length - vectors * width, first, length - vectors * width)
-        sums = [[w.zeros(width) for _ in range(vectors)] for _ in outs]
-        for k in w.range(0, count):
-            parts = [(samples + (k * length + start)).vectors(width)[n] for n in range(vectors)]
-            for row, totals in enumerate(sums):
-                weight = weights[row * count + k]
-                for total, part in zip(totals, parts, strict=True):
-                    total.value += weight * part
-        for out, totals in zip(outs, sums, strict=True):
-            for n, total in enumerate(totals):
-                (out + start).vectors(width)[n] = total.value
+    (width, vectors), count = strip_of(length), tile[2]
+    rows = [weights + (tile[3] + row * tile[4]) for row in range(ROWS)]
+    sums = [[w.zeros(width) for _ in range(vectors)] for _ in outs]
+    for k in w.range(0, count):
+        parts = [strip.vectors(width)[k * vectors + n] for n in range(vectors)]
+        for row, totals in zip(rows, sums, strict=True):
+            weight = row[k]
+            for total, part in zip(totals, parts, strict=True):
+                total.value += weight * part
+    for out, totals in zip(outs, sums, strict=True):
+        for n, total in enumerate(totals):
+            out.vectors(width)[n] = total.value
 
 
 def _turn(
@@ -58,12 +54,15 @@ def _turn(
 def make(size: int) -> Callable[..., None]:
     """Return the kernel for matrices of this size."""
     length = 2 * size * size
+    strip = math.prod(strip_of(length))
+    padded = -(-length // strip) * strip
 
     def multiply(
         w: Writer,
         scratch: Doubles,
         out: Doubles,
         tables: Integers,
+        weights: Doubles,
         program: Integers,
         window_count: Value,
         all_turns: Doubles,
@@ -74,9 +73,10 @@ def make(size: int) -> Callable[..., None]:
     ) -> None:
         """Write [chain, group, crystallite, gamma angle, row, column].
 
-        Each table has its samples, their number, and its weights. Each window of the `program` has
-        its number of tiles and of links, then those. A tile is a table, its first row of weights,
-        and the slot of `scratch` for each row. A link is a slot, a chain, a gamma angle, a row of
+        Each table has the address of its strips, and the number of its terms. Each window of the
+        `program` has its number of tiles and of links, then those. A tile is a table, the start and
+        the number of its terms, the start and the row length of its weights, 1 if it makes factors,
+        and the place in `scratch` for each row. A link is a slot, a chain, a gamma angle, a row of
         turns, and its place in the chain: 1 is added for the first, and 2 for the last.
         """
         for block in w.range(0, groups):
@@ -86,16 +86,15 @@ def make(size: int) -> Callable[..., None]:
                 for _ in w.range(0, window_count):
                     tiles, links = program[at.value], program[at.value + 1]
                     at.value += 2
-                    for _ in w.range(0, tiles):
-                        tile = program + at.value
-                        table = tables + 3 * tile[0]
-                        count = table[1]
-                        samples = w.pointer(table[0]) + crystallite * count * length
-                        outs = [scratch + tile[2 + row] * length for row in range(ROWS)]
-                        _tile(
-                            w, samples, count, w.pointer(table[2]) + tile[1] * count, outs, length
-                        )
-                        at.value += 2 + ROWS
+                    for first in w.range(0, length, strip):
+                        start = w.choose(first < length - strip, first, length - strip)
+                        for number in w.range(0, tiles):
+                            tile = program + (at.value + number * (6 + ROWS))
+                            table = tables + 2 * tile[0]
+                            terms = (crystallite * padded + first) * table[1] + tile[1]
+                            outs = [scratch + (tile[6 + n] + tile[5] * start) for n in range(ROWS)]
+                            _tile(w, w.pointer(table[0]) + terms, weights, tile, outs, length)
+                    at.value += tiles * (6 + ROWS)
                     for _ in w.range(0, links):
                         slot, chain, gamma, row, place = (program[at.value + n] for n in range(5))
                         member = (chain * groups * crystallites + crystallite) * gammas + gamma
