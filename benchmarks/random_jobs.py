@@ -41,6 +41,7 @@ par {{
     method {method}
     sw {job.width!r}
     np {job.points}
+    conjugate_fid false
 }}
 proc pulseq {{}} {{
     global par
@@ -54,7 +55,7 @@ proc main {{}} {{
 
 
 class Job(NamedTuple):
-    """`steps` is the number of exponentials that a plain calculation takes for one member."""
+    """`steps` is the number of exponentials that a plain calculation takes, or what is as much."""
 
     nuclei: list[str]
     channels: str
@@ -105,7 +106,7 @@ def synchronised_decoupling(random: np.random.Generator, rate: int) -> Job:
     time = 1e6 / rate / 24
     pulses = f"pulse {time!r} {5e5 / time:.0f} 8; pulse {time!r} {5e5 / time:.0f} -8"
     nuclei, sequence = ["13C", *["1H"] * random.integers(3, 5)], f"maxdt 1; acq_block {{{pulses}}}"
-    steps, tuned = 2e5 / rate, "gcompute block_diag taylor"
+    steps, tuned = 4e4 / rate, "gcompute block_diag taylor"
     return Job(nuclei, "1H", "I1x", "I1p", sequence, steps, 256, tuned, rate, method="gcompute")
 
 
@@ -131,7 +132,7 @@ def rfdr(random: np.random.Generator, rate: int) -> Job:
     cycle = f"foreach p {{x y x y}} {{{delay}; pulse {pulse} {5e5 / pulse:.1f} $p; {delay}}}"
     sequence = f"maxdt 2; {cycle}; store 1; reset; acq $par(np) 1"
     nuclei = ["13C"] * random.integers(5, 8)
-    return Job(nuclei, "13C", "I1z", "I2z", sequence, 2e5 / rate, 32, "direct block_diag")
+    return Job(nuclei, "13C", "I1z", "I2z", sequence, 5e5 / rate, 32, "direct block_diag")
 
 
 KINDS = [ramped_cp, swept_cp, decoupling, synchronised_decoupling, windowed, rfdr]
@@ -139,7 +140,7 @@ KINDS = [ramped_cp, swept_cp, decoupling, synchronised_decoupling, windowed, rfd
 
 def lines_of(random: np.random.Generator, nuclei: list[str]) -> str:
     """Return the shifts, and the couplings of a chain of atoms that turns at random."""
-    bonds = random.normal(size=(len(nuclei), 3)) + [0.8, 0, 0]
+    bonds = random.normal(size=(len(nuclei), 3)) + np.array([0.8, 0, 0])
     lengths = [1.8 if nucleus == "1H" else 1.5 for nucleus in nuclei]
     places = np.cumsum(bonds * (lengths / np.linalg.norm(bonds, axis=1))[:, None], axis=0)
     lines = []
@@ -192,11 +193,14 @@ def main() -> None:
             runs = [timed(SPINFRAME, written, folder) for _ in range(4)][1:]
             ours, signal = statistics.median(each[0] for each in runs), runs[0][1]
             line = f"{folder.name:28}{states:4} states {ours:6.2f} s"
-            if options.peer:
-                theirs, other = timed([options.peer], tuned, Path(scratch, "peer"))
-                ratios.append(theirs / ours)
-                error = np.abs(signal - other).max() / np.abs(other).max()
-                line += f", SIMPSON {theirs:6.2f} s, ratio {ratios[-1]:5.1f}, apart {error:.0e}"
+            try:
+                if options.peer:
+                    theirs, other = timed([options.peer], tuned, Path(scratch, "peer"))
+                    ratios.append(theirs / ours)
+                    error = np.abs(signal - other).max() / np.abs(other).max()
+                    line += f", SIMPSON {theirs:6.2f} s, ratio {ratios[-1]:5.1f}, apart {error:.0e}"
+            except subprocess.CalledProcessError:
+                line += ", SIMPSON fails"
             print(line, flush=True)
     if ratios:
         print(f"geometric mean {statistics.geometric_mean(ratios):.1f}, least {min(ratios):.1f}")
