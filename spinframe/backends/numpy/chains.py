@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 import spinframe as sf
-from spinframe.backends.numpy.cpu import HAS_MANY_REGISTERS, LANES
+from spinframe.backends.numpy.cpu import ROWS, strip_of
 from spinframe.backends.numpy.native import address, aligned, kernel
 
-# A tile makes so many factors, and so many vectors of each, in registers.
-ROWS, _VECTORS = (6, 4) if HAS_MANY_REGISTERS else (4, 3)
 _BYTES_IN_A_WINDOW = 2**19
 # The first slot of the scratch memory is for a turned matrix, and the second for unwanted rows.
 _FIRST_SLOT = 2
@@ -44,12 +42,6 @@ def chain_products(
     counts = turns.shape[1], groups, crystallites, gammas
     kernel("chains", size)(memory, out, *arrays, program.windows, turns, *counts)
     return out
-
-
-def strip_of(length: int) -> tuple[int, int]:
-    """Return the lanes of a vector, and the vectors of a strip, for a matrix of so many numbers."""
-    width = min(LANES, 2 ** (length.bit_length() - 1))
-    return width, min(_VECTORS, length // width)
 
 
 def _in_strips(table: sf.Array) -> sf.Array:

@@ -152,8 +152,7 @@ def _sources() -> list[Path]:
     """Return the files that the machine code is made from."""
     here = Path(__file__).parent
     constants = [here.parent / "common" / name for name in ("quadrature.py", "series.py")]
-    own = [here / name for name in ("chains.py", "cpu.py", "native.py")]
-    return [*own, *constants, *sorted(here.glob("*/*.py"))]
+    return [here / "cpu.py", here / "native.py", *constants, *sorted(here.glob("*/*.py"))]
 
 
 @cache

@@ -8,8 +8,7 @@ part of many factors is made, several at a time, so that each number is loaded o
 import math
 from collections.abc import Callable
 
-from spinframe.backends.numpy.chains import ROWS, strip_of
-from spinframe.backends.numpy.cpu import LANES
+from spinframe.backends.numpy.cpu import LANES, ROWS, strip_of
 from spinframe.backends.numpy.emitted.products import product
 from spinframe.backends.numpy.emitted.writer import Doubles, Integers, Value, Writer
 
