@@ -3,7 +3,8 @@
     python benchmarks/call_cost.py
 
 The sample is one crystallite, whose arithmetic is negligible, so the whole time of a call counts.
-Each figure is the median over 20 rounds of 100 calls, as the script's own clock gives it.
+Values in even steps are computed ahead in batches, and others one by one. Each figure is the mean
+of 2000 calls, as the script's own clock gives it.
 """
 
 import tempfile
@@ -27,11 +28,11 @@ par {
 proc pulseq {} {SEQUENCE}
 proc main {} {
     set ::shape [shape_create 24 -ampl {2e7 + 4e5 * $i}]
-    for {set round 0} {$round < 20} {incr round} {
-        set timing [time {funload [fsimpson [list [list gtensor_1_iso [incr n 1000]]]]} 100]
-        lappend times [lindex $timing 0]
+    funload [fsimpson]
+    foreach {kind value} {even {1e3 * [incr n]} uneven {1e6 * sin([incr n])}} {
+        set timing [time {funload [fsimpson [list [list gtensor_1_iso [expr $value]]]]} 2000]
+        puts [format "NAME, $kind steps: %.2f ms" [expr {[lindex $timing 0] / 1e3}]]
     }
-    puts [format "NAME: %.2f ms" [expr {[lindex [lsort -real $times] 10] / 1e3}]]
 }
 """
 SEQUENCES = {

@@ -19,19 +19,22 @@ from spinframe.registry import registry
 NO_POINT = "the sequence samples no point; end it with acquire()"
 
 
-def signal_of(setup: Setup, sums: Array, width: float, middle: float) -> Signal:
-    """Return the signal of sums [signal, point]; `width` and `middle` are in Hz."""
+def signals_from(setup: Setup, sums: Array, width: float, middle: float) -> list[Signal]:
+    """Return a signal for each point of a scan, from sums [signal, scan point, point].
+
+    `width` and `middle` are in Hz.
+    """
     experiment = setup.experiment
     if not np.isfinite(sums).all():
         raise InputError(
             "the signal is not finite; a value is far too large, or a time step far too long"
         )
     rows = experiment.rows or 1
-    points = experiment.points or -(-sums.shape[1] // rows)
+    points = experiment.points or -(-sums.shape[2] // rows)
     if not points:
         raise InputError(NO_POINT)
-    data = np.zeros((len(sums), rows * points), dtype=complex)
-    data[:, : sums.shape[1]] = sums
+    data = np.zeros((*sums.shape[:2], rows * points), dtype=complex)
+    data[:, :, : sums.shape[2]] = sums
     domain = experiment.method.domain
     if domain == "time" and any(setup.conjugated):
         data[setup.conjugated] = data[setup.conjugated].conj()
@@ -44,7 +47,8 @@ def signal_of(setup: Setup, sums: Array, width: float, middle: float) -> Signal:
     indirect = Axis("indirect", experiment.rows or 0, "time", experiment.indirect_width)
     # Adding zero turns the -0 of conjugation into 0.
     origin = Origin(proton_frequency=field)
-    return Signal.from_points(data + 0.0, direct, indirect, experiment.signal_count, origin)
+    layout = direct, indirect, experiment.signal_count, origin
+    return [Signal.from_points(each, *layout) for each in data.swapaxes(0, 1) + 0.0]
 
 
 def middle_of_spectrum(setup: Setup, jobs: Sequence[Job]) -> float:

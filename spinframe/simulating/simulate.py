@@ -32,7 +32,7 @@ from spinframe.model.signal import Signal
 from spinframe.model.system import SpinSystem
 from spinframe.registry import registry
 from spinframe.simulating import mesh
-from spinframe.simulating.axes import middle_of_spectrum, signal_of
+from spinframe.simulating.axes import middle_of_spectrum, signals_from
 from spinframe.simulating.long_steps import warn_of_long_steps
 from spinframe.simulating.slips import warn_of_slips
 
@@ -124,12 +124,10 @@ def outcomes(
         warn_of_missing_points(experiment, sums.shape[2])
     axis = recording.spectral_width or 0.0, middle_of_spectrum(setup, firsts)
     seconds = sum(job.workload.seconds for job in firsts) / sums.shape[1]
+    signals = signals_from(setup, sums[:, :, :1] if has_target else sums, *axis)
     found = [
-        Outcome(
-            signal_of(setup, each[:, :1] if has_target else each, *axis),
-            *(has_target, each[:, :1].real.ravel(), each[:, 1:], seconds),
-        )
-        for each in sums.swapaxes(0, 1)
+        Outcome(signal, has_target, each[:, :1].real.ravel(), each[:, 1:], seconds)
+        for signal, each in zip(signals, sums.swapaxes(0, 1), strict=True)
     ]
     simulation.keep()
     return found
