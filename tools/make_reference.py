@@ -5,6 +5,7 @@
 Nothing is ever taken off that list, tests/released/surface.txt.
 """
 
+import enum
 import inspect
 import re
 from collections.abc import Iterable, Iterator
@@ -90,6 +91,7 @@ def surface() -> set[str]:
                         if member[0] != "_" and member not in (
                             "unchecked",
                             *INTERNAL.get(name, ()),
+                            *INTERNAL.get(owner.__name__, ()),
                         ):
                             value = inspect.getattr_static(owner, member, None)
                             lines |= set(_python_lines(f"{module}.{name}.{member}", value))
@@ -98,6 +100,8 @@ def surface() -> set[str]:
 
 def _python_lines(name: str, thing: object) -> Iterator[str]:
     yield f"python {name}"
+    if isinstance(thing, enum.EnumType):  # Its signature is Python's own, and differs by version.
+        return
     for place, each in enumerate(parameters(getattr(thing, "__func__", thing))):
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             where = "keyword" if each.kind is each.KEYWORD_ONLY else f"argument {place + 1}"
